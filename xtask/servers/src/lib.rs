@@ -1,0 +1,29 @@
+//! Real database servers for tests.
+//!
+//! Most tests use the [`Shared`] server that `cargo xtask test` starts. A test that crashes its
+//! server starts a [`Server`] of its own:
+//!
+//! ```no_run
+//! use elements_test_servers::{Kind, Server};
+//!
+//! let mut server = Server::start(Kind::Postgres)?;
+//! println!("connect to {}", server.url());
+//! server.kill()?;
+//! server.restart()?;
+//! # anyhow::Ok(())
+//! ```
+
+mod certificates;
+mod engine;
+mod home;
+mod kind;
+mod mariadb;
+mod postgres;
+mod process;
+mod server;
+mod shared;
+mod watchdog;
+
+pub use kind::Kind;
+pub use server::Server;
+pub use shared::Shared;

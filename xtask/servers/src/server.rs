@@ -1,0 +1,130 @@
+//! A server that belongs to whoever started it.
+
+use std::iter;
+use std::net::{Ipv4Addr, TcpListener};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::engine::Engine;
+use crate::home::Home;
+use crate::mariadb::Mariadb;
+use crate::postgres::Postgres;
+use crate::process::Process;
+use crate::watchdog::Watchdog;
+use crate::{Kind, certificates};
+
+/// Below the range from which systems assign ports themselves, so that no outgoing connection or
+/// listener on port 0 takes a server's port between its crash and its restart.
+const PORTS: Range<u16> = 15_000..32_000;
+
+/// A database server on a free loopback port, with its data in a temporary folder.
+///
+/// It asks for a password, offers TLS without requiring it, and syncs every commit to disk. It is
+/// stopped and its folder removed on drop, or when this process dies.
+pub struct Server {
+    kind: Kind,
+    engine: Box<dyn Engine>,
+    password: String,
+    port: u16,
+    ca_file: PathBuf,
+    process: Option<Process>,
+    home: Home,
+    watchdog: Watchdog,
+}
+
+impl Server {
+    /// Starts an empty server and waits until it accepts logins.
+    ///
+    /// On Debian and Ubuntu, a server that is not installed is first unpacked into the cache.
+    pub fn start(kind: Kind) -> Result<Self> {
+        let mut server = Self::create(kind).with_context(|| format!("cannot set up {kind}"))?;
+        loop {
+            server.port = free_port()?;
+            match server.launch() {
+                // Another process took the port between the look and the launch.
+                Err(_) if !is_free(server.port) => {}
+                launched => return launched.map(|()| server),
+            }
+        }
+    }
+
+    /// A superuser's URL: `postgres://user:password@127.0.0.1:port/database`, or `mysql://...`.
+    pub fn url(&self) -> String {
+        self.engine.url(&self.password, self.port)
+    }
+
+    /// The port on `127.0.0.1`.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// The PEM certificate of the CA that vouches for this server as `localhost` and `127.0.0.1`.
+    pub fn ca_file(&self) -> &Path {
+        &self.ca_file
+    }
+
+    /// Crashes the server: sends SIGKILL to all its processes and waits until they are gone.
+    pub fn kill(&mut self) -> Result<()> {
+        self.process.take().map_or(Ok(()), Process::kill)?;
+        self.watchdog.watch(None)
+    }
+
+    /// Starts the server again on the same port and data, and waits until it has recovered.
+    ///
+    /// A server that is still running is killed first.
+    pub fn restart(&mut self) -> Result<()> {
+        self.kill()?;
+        self.launch()
+    }
+
+    fn create(kind: Kind) -> Result<Self> {
+        let (engine, home): (Box<dyn Engine>, _) = match kind {
+            Kind::Postgres => {
+                let home = Home::unprivileged()?;
+                (Box::new(Postgres::locate(&home)?), home)
+            }
+            Kind::Mysql => (Box::new(Mariadb::locate()?), Home::new()?),
+        };
+        let watchdog = Watchdog::start(engine.stop_signal(), home.path())?;
+        let password: String = iter::repeat_with(fastrand::alphanumeric).take(24).collect();
+        certificates::issue(&home)?;
+        engine.initialise(&home, &password)?;
+        let ca_file = home.path().join(certificates::CA);
+        Ok(Self { kind, engine, password, port: 0, ca_file, process: None, home, watchdog })
+    }
+
+    fn launch(&mut self) -> Result<()> {
+        let command = self.engine.serve(&self.home, self.port);
+        let process = Process::spawn(command, &self.home.path().join("server.log"))?;
+        let process = self.process.insert(process);
+        self.watchdog.watch(Some(process.id()))?;
+        let ready = process.wait_for(self.engine.ready_message());
+        if ready.is_err() {
+            self.kill()?;
+        }
+        ready.with_context(|| format!("cannot start {} on port {}", self.kind, self.port))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        if let Some(process) = self.process.take()
+            && let Err(error) = process.stop(self.engine.stop_signal())
+        {
+            eprintln!("cannot stop {} on port {}: {error:#}", self.kind, self.port);
+        }
+    }
+}
+
+fn free_port() -> Result<u16> {
+    iter::repeat_with(|| fastrand::u16(PORTS))
+        .take(100)
+        .find(|port| is_free(*port))
+        .with_context(|| format!("no port in {PORTS:?} is free on 127.0.0.1"))
+}
+
+fn is_free(port: u16) -> bool {
+    TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok()
+}
