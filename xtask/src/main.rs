@@ -1,10 +1,68 @@
 //! `cargo xtask`: builds, tests and runs Elements.
 
+mod artifacts;
+mod atoms;
+mod host;
+mod lint;
 mod services;
+mod test;
+mod workspace;
 
-fn main() -> anyhow::Result<()> {
-    match std::env::args().nth(1).as_deref() {
-        Some("services") => services::serve(),
-        _ => anyhow::bail!("usage: cargo xtask services"),
+use std::env;
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::workspace::Workspace;
+
+const USAGE: &str = "\
+Builds, tests and runs Elements. Each command sets up what it needs.
+
+Usage: cargo xtask COMMAND
+
+Commands:
+  run [FILE.yaml] [ARGS]  Serve provisions/bank.yaml, or FILE.yaml; ARGS such as port=0 go to the host
+  test [ARGS]             Run every test, with real database servers; ARGS go to `cargo test`
+  build                   Build target/release/elements-host and the atoms
+  atoms                   Build the sample and test atoms into target/atoms
+  lint                    Check formatting, and run clippy with warnings denied
+  services                Start the test servers, print their variables and wait for Ctrl-C
+
+docs/development.md describes the environment variables.";
+
+fn main() -> ExitCode {
+    let mut arguments = env::args_os().skip(1);
+    let command = arguments.next().unwrap_or_default();
+    dispatch(&command.to_string_lossy(), &arguments.collect::<Vec<_>>()).unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch(command: &str, arguments: &[OsString]) -> Result<ExitCode> {
+    let wants_help = arguments.first().is_some_and(|first| first == "--help" || first == "-h");
+    if wants_help || matches!(command, "--help" | "-h" | "help") {
+        println!("{USAGE}");
+        return Ok(ExitCode::SUCCESS);
     }
+    match (command, arguments) {
+        ("run", _) => match host::run(&Workspace::locate()?, arguments)? {},
+        ("test", _) => return test::run(&Workspace::locate()?, arguments),
+        ("build", []) => host::release(&Workspace::locate()?)?,
+        ("atoms", []) => atoms::build(&Workspace::locate()?)?,
+        ("lint", []) => lint::run()?,
+        ("services", []) => services::serve()?,
+        ("build" | "atoms" | "lint" | "services", _) => {
+            return Ok(usage_error(&format!("`{command}` takes no arguments")));
+        }
+        ("", _) => return Ok(usage_error("name a command")),
+        _ => return Ok(usage_error(&format!("there is no command `{command}`"))),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn usage_error(message: &str) -> ExitCode {
+    eprintln!("error: {message}\n\n{USAGE}");
+    ExitCode::from(2)
 }

@@ -14,7 +14,16 @@ pub fn find(name: &str) -> Option<PathBuf> {
 
 /// The cargo that started this process, or else the one on `PATH`.
 pub fn cargo() -> Command {
-    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    // `cargo run` describes the running package in these. Some build scripts (ring's) watch them,
+    // and would rebuild all that depends on them whenever this cargo and a plain one take turns.
+    for (name, _) in env::vars_os() {
+        let text = name.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(name);
+        }
+    }
+    cargo
 }
 
 /// Runs `command` quietly and returns its standard output. A failure quotes its standard error.
