@@ -53,3 +53,24 @@ impl Drop for Watchdog {
         let _ = self.shell.wait();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::process::ExitStatusExt;
+
+    use super::*;
+
+    #[test]
+    fn the_owners_death_stops_the_server_and_removes_its_folder() -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let mut server = Command::new("sleep").arg("60").spawn()?;
+        let mut watchdog = Watchdog::start(Signal::KILL, folder.path())?;
+        watchdog.watch(Some(Pid::from_child(&server)))?;
+
+        drop(watchdog.shell.stdin.take());
+        watchdog.shell.wait()?;
+        assert_eq!(server.wait()?.signal(), Some(Signal::KILL.as_raw()));
+        assert!(!folder.path().exists());
+        Ok(())
+    }
+}
