@@ -1,0 +1,124 @@
+//! An atom's configuration, and its check against the atom's schema.
+
+mod convert;
+mod explain;
+mod schema;
+mod shape;
+
+use std::sync::Arc;
+use std::{fmt, thread};
+
+use serde_json::Value;
+
+use self::convert::Converter;
+use self::explain::Explainer;
+use crate::node::Node;
+use crate::{Diagnostic, Diagnostics, Place, Secrets};
+
+/// The validator recurses with large frames, and the caller's stack may be small.
+const CHECK_STACK: usize = 32 << 20;
+
+/// An atom's `config`, with `configuration:` merged over it and all references resolved.
+///
+/// It is always a mapping; an atom without `config` has an empty one. Cloning is cheap.
+#[derive(Clone)]
+pub struct Config {
+    atom: Arc<str>,
+    root: Arc<Node>,
+    secrets: Secrets,
+}
+
+impl Config {
+    pub(crate) fn new(atom: &str, root: Node, secrets: &Secrets) -> Self {
+        Self { atom: atom.into(), root: Arc::new(root), secrets: secrets.clone() }
+    }
+
+    /// Checks the config against a JSON Schema, and returns it in the types that the schema wants.
+    ///
+    /// Text from the command line, the environment, a file or a default converts to the wanted
+    /// type, and a number wanted as text keeps its spelling. An object whose schema lists
+    /// `properties` and is silent on `additionalProperties` takes no other keys.
+    ///
+    /// The schema may be hostile: it can refer only to parts of itself, and the work is bounded.
+    ///
+    /// # Errors
+    ///
+    /// One error for each wrong value, with secrets hidden, or one for an unusable schema.
+    pub fn check(&self, schema: &Value) -> Result<Value, Diagnostics> {
+        let checked = thread::scope(|scope| {
+            let builder =
+                thread::Builder::new().name("config-check".to_owned()).stack_size(CHECK_STACK);
+            match builder.spawn_scoped(scope, || self.check_here(schema)) {
+                Ok(check) => check
+                    .join()
+                    .unwrap_or_else(|_| Err(self.unusable("the validator failed on it"))),
+                Err(error) => {
+                    let message =
+                        format!("cannot start a thread to check {}: {error}", self.subject(&[]));
+                    let help = "raise the process's limits on threads and memory";
+                    Err(Diagnostic::new(message, &self.root.place).help(help).into())
+                }
+            }
+        });
+        checked.map_err(|mut errors| {
+            errors.redact(&self.secrets);
+            errors
+        })
+    }
+
+    /// The config as it is written, secrets included. Command-line values are text.
+    pub fn to_json(&self) -> Value {
+        self.root.to_json()
+    }
+
+    /// Where the value at `path` is written, or else the nearest value that would hold it.
+    ///
+    /// An item of a list goes by its index in decimal, as in `["addresses", "0"]`.
+    pub fn place(&self, path: &[&str]) -> Place {
+        self.root.descend(path).0.place.clone()
+    }
+
+    /// Whether no key is set.
+    pub fn is_empty(&self) -> bool {
+        self.root.children().next().is_none()
+    }
+
+    fn check_here(&self, schema: &Value) -> Result<Value, Diagnostics> {
+        let schema =
+            schema::specialise(schema, &self.root).map_err(|reason| self.unusable(&reason))?;
+        let options = jsonschema::options().offline().with_draft(jsonschema::Draft::Draft202012);
+        let validator =
+            options.build(&schema).map_err(|error| self.unusable(&error.to_string()))?;
+
+        let mut converter = Converter::new(self);
+        let value = converter.convert(&self.root, &[&schema]);
+        let Converter { errors, misspelled, .. } = converter;
+        let mut explainer = Explainer { config: self, misspelled, errors };
+        validator.iter_errors(&value).for_each(|error| explainer.explain(&error));
+        if explainer.errors.is_empty() { Ok(value) } else { Err(explainer.errors) }
+    }
+
+    fn unusable(&self, reason: &str) -> Diagnostics {
+        let message =
+            format!("the config schema that `{}` reports is unusable: {reason}", self.atom);
+        let help =
+            "the fault is in the atom, not in this file: correct its schema and build it again";
+        Diagnostic::new(message, &self.root.place).help(help).into()
+    }
+
+    /// How messages name the value at `path`.
+    fn subject(&self, path: &[String]) -> String {
+        match path {
+            [] => format!("the config of `{}`", self.atom),
+            _ => format!("`{}.{}`", self.atom, path.join(".")),
+        }
+    }
+}
+
+// The values may be secrets.
+impl fmt::Debug for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let keys: Vec<_> = self.root.entries().into_iter().flatten().map(|(key, _)| key).collect();
+        f.debug_struct("Config").field("keys", &keys).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,57 @@
+//! Reads YAML provision files into a checked, immutable [`Plan`].
+//!
+//! ```no_run
+//! let variables = [("port".to_owned(), "0".to_owned())];
+//! let (plan, diagnostics) = elements_provision::load("bank.yaml".as_ref(), &variables);
+//! if !diagnostics.is_empty() {
+//!     eprintln!("{diagnostics}");
+//! }
+//! for atom in &plan.atoms {
+//!     println!("{} is declared at {}", atom.name, atom.place);
+//! }
+//! ```
+//!
+//! Loading goes through these stages, and every value keeps its [`Place`] throughout:
+//!
+//! 1. `exec` finds the files, and `yaml` parses each into a tree of nodes.
+//! 2. `variables` substitutes `${name}` in the values.
+//! 3. `atom` reads each declaration, with `limits`, `retry` and `grants`.
+//! 4. `lookup` resolves `^name`, and `load` puts the plan together.
+//!
+//! The crate knows nothing of WebAssembly or of the built-ins. Its caller learns each atom's schema
+//! and hands it to [`Config::check`].
+
+mod atom;
+mod config;
+mod diagnostic;
+mod exec;
+mod findings;
+mod grants;
+mod limits;
+mod load;
+mod lookup;
+mod names;
+mod nearest;
+mod node;
+mod place;
+mod plan;
+mod retry;
+mod secrets;
+mod section;
+mod text;
+mod units;
+mod variables;
+mod yaml;
+
+pub use config::Config;
+pub use diagnostic::{Diagnostic, Diagnostics};
+pub use grants::{DirGrant, Grants};
+pub use limits::{AtomLimits, ProvisionLimits};
+pub use load::load;
+pub use nearest::nearest;
+pub use place::{Place, Placed};
+pub use plan::{Declaration, Injection, Lifetime, Plan, Source};
+pub use retry::Retry;
+pub use secrets::Secrets;
+pub use text::decode_text;
+pub use units::{format_duration, format_size, parse_duration, parse_size};

@@ -1,0 +1,120 @@
+//! `limits:`. A new limit needs a field, a default and a line in `read`.
+
+use std::time::Duration;
+
+use crate::node::Node;
+use crate::section::{Section, count, duration, size};
+use crate::{Diagnostic, Diagnostics, Place};
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+const GIB: u64 = 1 << 30;
+const LONGEST_DEADLINE: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+
+/// The limits of one atom. None is zero. Sizes are in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AtomLimits {
+    /// All the memories of one instance together. Default: 128 MiB.
+    pub memory: u64,
+    /// The time for one scope, retries included. Default: 30 s.
+    pub deadline: Duration,
+    /// The body of a request. Default: 16 MiB.
+    pub request_body: u64,
+    /// The body of a buffered response. Default: 64 MiB.
+    pub response_body: u64,
+    /// The result of one query. Default: 64 MiB.
+    pub query_result: u64,
+    /// The component's file. Default: 256 MiB.
+    pub component_size: u64,
+    /// How deep scopes may be opened inside each other. Default: 8.
+    pub nested_scopes: u32,
+    /// How deep calls from atom to atom may go. Default: 16.
+    pub call_depth: u32,
+}
+
+impl Default for AtomLimits {
+    fn default() -> Self {
+        Self {
+            memory: 128 * MIB,
+            deadline: Duration::from_secs(30),
+            request_body: 16 * MIB,
+            response_body: 64 * MIB,
+            query_result: 64 * MIB,
+            component_size: 256 * MIB,
+            nested_scopes: 8,
+            call_depth: 16,
+        }
+    }
+}
+
+impl AtomLimits {
+    fn read(&mut self, keys: &mut Section<'_>) {
+        keys.set("memory", &mut self.memory, size(64 * KIB..=64 * GIB));
+        keys.set(
+            "deadline",
+            &mut self.deadline,
+            duration(Duration::from_millis(1)..=LONGEST_DEADLINE),
+        );
+        keys.set("request-body", &mut self.request_body, size(1..=4 * GIB));
+        keys.set("response-body", &mut self.response_body, size(1..=4 * GIB));
+        keys.set("query-result", &mut self.query_result, size(1..=4 * GIB));
+        keys.set("component-size", &mut self.component_size, size(1..=4 * GIB));
+        keys.set("nested-scopes", &mut self.nested_scopes, count(1..=64));
+        keys.set("call-depth", &mut self.call_depth, count(1..=256));
+    }
+}
+
+/// The limits that the atoms of a provision share. None is zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ProvisionLimits {
+    /// The scopes that run at one time. Default: 256.
+    pub running_scopes: u32,
+    /// The scopes that wait for their turn, beyond which new ones are refused. Default: 1,024.
+    pub waiting_scopes: u32,
+}
+
+impl Default for ProvisionLimits {
+    fn default() -> Self {
+        Self { running_scopes: 256, waiting_scopes: 1024 }
+    }
+}
+
+impl ProvisionLimits {
+    fn read(&mut self, keys: &mut Section<'_>) {
+        keys.set("running-scopes", &mut self.running_scopes, count(1..=100_000));
+        keys.set("waiting-scopes", &mut self.waiting_scopes, count(1..=1_000_000));
+    }
+
+    /// Asks `read` for the keys, so that there is no second list to keep in step.
+    fn keys(place: &Place) -> Vec<&'static str> {
+        let (nothing, mut errors) = (Node::empty_map(place), Diagnostics::default());
+        let mut keys = Section::new(&nothing, "", &mut errors);
+        Self::default().read(&mut keys);
+        keys.known
+    }
+}
+
+/// Applies a top-level `limits:`.
+pub(crate) fn read_for_provision(
+    node: &Node,
+    shared: &mut ProvisionLimits,
+    each: &mut AtomLimits,
+    errors: &mut Diagnostics,
+) {
+    let mut keys = Section::new(node, "`limits`", errors);
+    each.read(&mut keys);
+    shared.read(&mut keys);
+    keys.finish();
+}
+
+/// Applies an atom's `limits:`.
+pub(crate) fn read_for_atom(node: &Node, limits: &mut AtomLimits, errors: &mut Diagnostics) {
+    let mut keys = Section::new(node, "`limits`", errors);
+    limits.read(&mut keys);
+    keys.finish_with(|key, place| {
+        ProvisionLimits::keys(place).contains(&key).then(|| {
+            Diagnostic::new(format!("`{key}` limits a whole provision, not one atom"), place)
+                .help("move it to `limits:` at the top level of the file")
+        })
+    });
+}
