@@ -34,9 +34,7 @@ impl<'a> Converter<'a> {
         let converted = match &node.kind {
             Kind::Map(entries) => Some(self.mapping(entries, &shape)),
             Kind::List(items) => Some(self.list(items, &shape)),
-            Kind::Scalar(text, Type::Loose) => {
-                loose(text, &shape).or_else(|| self.collection(node, text, &shape))
-            }
+            Kind::Scalar(text, Type::Loose) => loose(text, &shape),
             Kind::Scalar(text, Type::Number(number)) => Some(numeric(text, number, &shape)),
             Kind::Scalar(text, Type::Bool(_))
                 if !shape.wants("boolean") && shape.wants("string") =>
@@ -77,23 +75,6 @@ impl<'a> Converter<'a> {
             }
         }
         converted.into()
-    }
-
-    /// Loose text as a list or a mapping: JSON, or else a list of the parts between commas.
-    fn collection(&mut self, node: &Node, text: &str, shape: &Shape<'_>) -> Option<Value> {
-        if shape.takes_text(text) {
-            return None;
-        }
-        match serde_json::from_str(text) {
-            Ok(list @ Value::Array(_)) if shape.wants("array") => return Some(list),
-            Ok(mapping @ Value::Object(_)) if shape.wants("object") => return Some(mapping),
-            _ if !shape.wants("array") => return None,
-            _ => {}
-        }
-        let inner = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
-        let parts = inner.split(',').map(str::trim).filter(|part| !part.is_empty());
-        let items: Vec<_> = parts.map(|part| Node::loose(&node.place, part)).collect();
-        Some(self.list(&items, shape))
     }
 }
 

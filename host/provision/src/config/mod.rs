@@ -4,6 +4,7 @@ mod convert;
 mod explain;
 mod schema;
 mod shape;
+mod unpack;
 
 use std::sync::Arc;
 use std::{fmt, thread};
@@ -45,7 +46,7 @@ impl Config {
     ///
     /// One error for each wrong value, with secrets hidden, or one for an unusable schema.
     pub fn check(&self, schema: &Value) -> Result<Value, Diagnostics> {
-        let checked = thread::scope(|scope| {
+        thread::scope(|scope| {
             let builder =
                 thread::Builder::new().name("config-check".to_owned()).stack_size(CHECK_STACK);
             match builder.spawn_scoped(scope, || self.check_here(schema)) {
@@ -59,10 +60,6 @@ impl Config {
                     Err(Diagnostic::new(message, &self.root.place).help(help).into())
                 }
             }
-        });
-        checked.map_err(|mut errors| {
-            errors.redact(&self.secrets);
-            errors
         })
     }
 
@@ -84,18 +81,34 @@ impl Config {
     }
 
     fn check_here(&self, schema: &Value) -> Result<Value, Diagnostics> {
-        let schema =
-            schema::specialise(schema, &self.root).map_err(|reason| self.unusable(&reason))?;
+        let mut root = Node::clone(&self.root);
+        let specialised = self.specialise(schema)?;
+        if !unpack::unpack(&mut root, &[&specialised]) {
+            return self.validate(&specialised);
+        }
+        // The unpacked values reach further into the schema, and may hold secrets of their own.
+        let mut secrets = self.secrets.clone();
+        secrets.note("config", &root);
+        let unpacked = Self::new(&self.atom, root, &secrets);
+        unpacked.validate(&unpacked.specialise(schema)?)
+    }
+
+    fn specialise(&self, schema: &Value) -> Result<Value, Diagnostics> {
+        schema::specialise(schema, &self.root).map_err(|reason| self.unusable(&reason))
+    }
+
+    fn validate(&self, schema: &Value) -> Result<Value, Diagnostics> {
         let options = jsonschema::options().offline().with_draft(jsonschema::Draft::Draft202012);
-        let validator =
-            options.build(&schema).map_err(|error| self.unusable(&error.to_string()))?;
+        let validator = options.build(schema).map_err(|error| self.unusable(&error.to_string()))?;
 
         let mut converter = Converter::new(self);
-        let value = converter.convert(&self.root, &[&schema]);
+        let value = converter.convert(&self.root, &[schema]);
         let Converter { errors, misspelled, .. } = converter;
         let mut explainer = Explainer { config: self, misspelled, errors };
         validator.iter_errors(&value).for_each(|error| explainer.explain(&error));
-        if explainer.errors.is_empty() { Ok(value) } else { Err(explainer.errors) }
+        let mut errors = explainer.errors;
+        errors.redact(&self.secrets);
+        if errors.is_empty() { Ok(value) } else { Err(errors) }
     }
 
     fn unusable(&self, reason: &str) -> Diagnostics {
@@ -103,7 +116,9 @@ impl Config {
             format!("the config schema that `{}` reports is unusable: {reason}", self.atom);
         let help =
             "the fault is in the atom, not in this file: correct its schema and build it again";
-        Diagnostic::new(message, &self.root.place).help(help).into()
+        let mut errors = Diagnostics::from(Diagnostic::new(message, &self.root.place).help(help));
+        errors.redact(&self.secrets);
+        errors
     }
 
     /// How messages name the value at `path`.

@@ -1,0 +1,14 @@
+//! Loads provisions from temporary folders, through the crate's public interface.
+
+mod atoms;
+mod errors;
+mod files;
+mod folder;
+mod lookups;
+mod manual;
+mod parsers;
+mod schemas;
+mod secrets;
+mod settings;
+mod syntax;
+mod variables;
