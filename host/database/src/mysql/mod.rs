@@ -1,0 +1,212 @@
+//! The MariaDB and MySQL driver.
+
+mod columns;
+mod decode;
+mod encode;
+mod error;
+
+use std::sync::Arc;
+
+use sqlx::mysql::{MySqlConnectOptions, MySqlRow, MySqlTypeInfo};
+use sqlx::{
+    AssertSqlSafe, Column, ConnectOptions, Connection, Executor, MySqlConnection, Row, SqlSafeStr,
+    Statement as _,
+};
+use url::Url;
+
+pub(crate) use error::translate;
+
+use crate::error::from_driver;
+use crate::session::Condition;
+use crate::sink::{Outcome, Sink};
+use crate::{Done, Error, ErrorKind, Settings, Statement, Value, server};
+use columns::Aliases;
+
+pub(crate) fn options(url: &Url) -> Result<MySqlConnectOptions, Error> {
+    Ok(MySqlConnectOptions::from_url(url)
+        .map_err(|error| from_driver(error).with_kind(ErrorKind::Invalid))?
+        .disable_statement_logging())
+}
+
+/// Replaces the server's defaults. The lexer relies on this `sql_mode`, and on the UTF-8 that the
+/// driver sets.
+pub(crate) const PINNED_SETTINGS: &str = "SET sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,\
+    NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT', \
+    time_zone = '+00:00', autocommit = 1, completion_type = 0, foreign_key_checks = 1, \
+    unique_checks = 1, sql_select_limit = 18446744073709551615, timestamp = DEFAULT";
+
+const FACTS: &str = "SELECT CAST(0 AS DECIMAL), CONNECTION_ID(), VERSION() LIKE '%MariaDB%', \
+    (SELECT host FROM information_schema.processlist WHERE id = CONNECTION_ID()), \
+    EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = DATABASE()) \
+      OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE()), \
+    EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE())";
+
+pub(crate) struct Session {
+    connection: MySqlConnection,
+    thread: Thread,
+    /// The driver has no other way to name the type with which decimals are bound.
+    decimal: MySqlTypeInfo,
+    /// `None` on MySQL, which reports its types as they are.
+    aliases: Option<Aliases>,
+    /// Whether the schema has routines or views, through which a query could write.
+    queries_may_write: bool,
+    /// Cleans the session. A first cell other than zero means that it cannot be reused.
+    clean_up: String,
+}
+
+/// The server's end of a session. Numbers start over with the server, so the client's address is
+/// compared too.
+struct Thread {
+    options: Arc<MySqlConnectOptions>,
+    id: u64,
+    client: String,
+}
+
+impl Thread {
+    async fn kill(&self, what: &str) {
+        server::side_request(async {
+            let mut side = self.options.connect().await?;
+            let find = sqlx::query(
+                "SELECT 1 FROM information_schema.processlist WHERE id = ? AND host = ?",
+            );
+            if !side.fetch_all(find.bind(self.id).bind(&self.client)).await?.is_empty() {
+                let killed = side.execute(AssertSqlSafe(format!("KILL {what} {}", self.id))).await;
+                killed.map(drop).or_else(error::unless_thread_is_gone)?;
+            }
+            side.close().await
+        })
+        .await;
+    }
+}
+
+impl Session {
+    pub async fn open(
+        options: &Arc<MySqlConnectOptions>,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let mut connection = options.connect().await.map_err(from_driver)?;
+        let pin =
+            format!("{PINNED_SETTINGS}; SET SESSION TRANSACTION {}", settings.transaction_mode());
+        let facts = connection
+            .fetch_all(AssertSqlSafe(format!("{pin}; {FACTS}")))
+            .await
+            .map_err(from_driver)?;
+        let unexpected =
+            || Error::new(ErrorKind::Other, "the server does not describe the session");
+        let facts = facts.first().ok_or_else(unexpected)?;
+        let fact = |index: usize| facts.try_get_unchecked::<&str, _>(index).unwrap_or_default();
+        let (is_mariadb, queries_may_write) = (fact(2) == "1", fact(4) != "0");
+
+        // The guard keeps statements from changing the session, so only stored programs can. User
+        // variables cannot be cleared, only noticed.
+        let clean_up = if queries_may_write || fact(5) != "0" {
+            let variables = if is_mariadb {
+                "information_schema.user_variables WHERE"
+            } else {
+                "performance_schema.user_variables_by_thread WHERE thread_id = PS_CURRENT_THREAD_ID() AND"
+            };
+            format!(
+                "{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); \
+                 SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL"
+            )
+        } else {
+            "SELECT LAST_INSERT_ID(0)".to_owned()
+        };
+        Ok(Self {
+            thread: Thread {
+                options: options.clone(),
+                id: fact(1).parse().map_err(|_| unexpected())?,
+                client: fact(3).to_owned(),
+            },
+            decimal: facts.try_column(0).map_err(from_driver)?.type_info().clone(),
+            aliases: is_mariadb.then(Aliases::default),
+            connection,
+            queries_may_write,
+            clean_up,
+        })
+    }
+
+    pub async fn ping(&mut self) -> Result<(), Error> {
+        self.connection.ping().await.map_err(from_driver)
+    }
+
+    pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
+        if sql.trim().is_empty() {
+            return Ok(());
+        }
+        self.connection.execute(AssertSqlSafe(sql)).await.map(drop).map_err(from_driver)
+    }
+
+    pub async fn run(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Value],
+        sink: &mut Sink,
+    ) -> Result<Outcome, Error> {
+        let arguments = encode::arguments(parameters, &self.decimal)?;
+        let sql = || AssertSqlSafe(statement.text().clone());
+        // After the first time this comes from the driver's cache.
+        let prepared = self.connection.prepare(sql().into_sql_str()).await.map_err(from_driver)?;
+        if prepared.parameters().and_then(sqlx::Either::right) != Some(parameters.len()) {
+            return Err(Error::invalid("the server counts the placeholders differently"));
+        }
+        if sink.wants_rows()
+            && let Some(aliases) = &mut self.aliases
+        {
+            aliases.learn(&mut self.connection, prepared.columns()).await?;
+        }
+
+        // The columns of the result itself count: the schema may have changed since it was prepared.
+        let (mut classes, mut columns) = (Vec::new(), Vec::new());
+        let accept = |row: MySqlRow| {
+            if !sink.wants_rows() {
+                return Ok(());
+            }
+            if classes.is_empty() {
+                classes = columns::classify(row.columns(), self.aliases.as_ref());
+                columns = columns::names(row.columns());
+            }
+            sink.push(decode::row(&row, &classes)?)
+        };
+        let results = self.connection.fetch_many(sqlx::query_with(sql(), arguments));
+        let (summary, returned) =
+            server::read(results, accept, || self.thread.kill("QUERY")).await?;
+        if returned == 0 && sink.wants_rows() {
+            columns = columns::names(prepared.columns());
+        }
+        let matched = if returned > 0 { returned } else { summary.rows_affected() };
+        let done = Done {
+            rows: matched.min(statement.shape().upserted_rows.unwrap_or(u64::MAX)),
+            last_insert_id: summary.last_insert_id().try_into().ok().filter(|&id| id != 0),
+        };
+        Ok(Outcome { done, columns })
+    }
+
+    pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
+        *at_stake |= self.queries_may_write;
+        self.conclude("COMMIT").await.map_err(|error| match error.kind {
+            ErrorKind::Conflict | ErrorKind::Denied => error,
+            // The server does not say how far a failed commit got.
+            _ => error.with_kind(ErrorKind::OutcomeUnknown),
+        })
+    }
+
+    pub async fn reset(&mut self, _in_transaction: bool) -> Result<Condition, Error> {
+        self.conclude("ROLLBACK").await
+    }
+
+    async fn conclude(&mut self, ending: &str) -> Result<Condition, Error> {
+        let results =
+            self.connection.fetch_many(AssertSqlSafe(format!("{ending}; {}", self.clean_up)));
+        server::conclude(results, 1, |row| !matches!(row.try_get_unchecked(0), Ok("0"))).await
+    }
+
+    pub async fn close(self) {
+        server::close(self.connection).await;
+    }
+
+    pub async fn terminate(self) {
+        drop(self.connection);
+        self.thread.kill("CONNECTION").await;
+    }
+}

@@ -1,0 +1,165 @@
+//! A fair pool that spends no round trips of its own: BEGIN shows that a connection is alive, and
+//! the clean-up travels with COMMIT.
+
+mod lease;
+mod stock;
+mod writer_lock;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout};
+
+pub(crate) use lease::{Lease, finish};
+pub(crate) use stock::Stock;
+
+use crate::{
+    Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Settings, Transaction,
+};
+use lease::Held;
+
+/// How long an idle connection has to answer before it counts as silently cut off.
+const IDLE_PATIENCE: Duration = Duration::from_secs(3);
+
+/// The connections to one database. Clones share them.
+#[derive(Clone)]
+pub struct Pool(Arc<Stock>);
+
+/// A pool at one moment.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PoolStatistics {
+    /// Connections that are open or being opened.
+    pub open: u32,
+    /// Open connections that nobody uses.
+    pub idle: u32,
+    /// Callers who wait for a connection or for SQLite's writer lock.
+    pub waiting: u32,
+}
+
+impl Pool {
+    /// Makes a pool that connects on first use. Needs no runtime.
+    pub fn new(address: Address, settings: Settings) -> Self {
+        Self(Arc::new(Stock::new(address, settings)))
+    }
+
+    /// The kind of database.
+    pub fn dialect(&self) -> Dialect {
+        self.0.address.dialect()
+    }
+
+    /// The settings that it was made with.
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    /// The current counts.
+    pub fn statistics(&self) -> PoolStatistics {
+        self.0.statistics()
+    }
+
+    /// Whether both pools are on one SQLite file, so that their writers take turns.
+    pub fn shares_writer_lock(&self, other: &Self) -> bool {
+        matches!((self.0.writer_lock(), other.0.writer_lock()), (Some(a), Some(b)) if Arc::ptr_eq(a, b))
+    }
+
+    /// Proves that the database can be reached, with one attempt.
+    pub async fn connect(&self) -> Result<(), Error> {
+        self.lease(None).await?.release().await;
+        Ok(())
+    }
+
+    /// Applies the migrations that are still missing, in order of version, and counts them.
+    ///
+    /// Processes that start together take turns. It is an error if an applied migration has
+    /// changed or is not in the list. A migration runs in a transaction unless it starts with
+    /// `-- no-transaction`; MySQL commits each schema change by itself.
+    pub async fn migrate(&self, migrations: &[Migration]) -> Result<usize, Error> {
+        if migrations.is_empty() {
+            return Ok(0);
+        }
+        if self.settings().read_only {
+            return Err(Error::denied("a read-only data source cannot run migrations"));
+        }
+        self.connect().await?;
+        let applied = Box::pin(crate::migration::apply(&self.0, migrations)).await;
+        if applied != Ok(0) {
+            self.0.outdate_connections();
+        }
+        applied
+    }
+
+    /// Begins a transaction. Callers are served in order of arrival.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives back whatever it had taken.
+    pub async fn begin(&self, begin: Begin) -> Result<Transaction, Error> {
+        Ok(Transaction::new(self.lease(Some(begin)).await?, begin))
+    }
+
+    /// Takes a connection for trusted statements outside any transaction.
+    pub async fn connection(&self) -> Result<Connection, Error> {
+        Ok(Connection::new(self.lease(None).await?))
+    }
+
+    /// Refuses further use and closes the connections. It waits for those in use for at most
+    /// [`Settings::acquire_timeout`]; any that come back later are closed then.
+    pub async fn close(&self) {
+        self.0.close().await;
+    }
+
+    async fn lease(&self, begin: Option<Begin>) -> Result<Lease, Error> {
+        let stock = &self.0;
+        stock.start_upkeep();
+        let started = Instant::now();
+        let left = || stock.settings.acquire_timeout.saturating_sub(started.elapsed());
+        // The lock comes first, or queued writers would sit on the connections that readers need.
+        let writer = match begin {
+            Some(Begin { write: true, .. }) => stock.wait_for_writer_lock(left()).await?,
+            _ => None,
+        };
+        let mut claim = (stock.wait_for_slot(left()).await?, writer);
+        loop {
+            let (open, reused) = match stock.take_idle() {
+                Some(open) => (open, true),
+                None => (Box::pin(stock.open(left())).await?, false),
+            };
+            let write = claim.1.is_some();
+            let mut lease = Lease::new(Held::new(stock.clone(), open, claim, begin.is_some()));
+            let greeting = async {
+                match begin {
+                    Some(_) => lease.session().begin(write).await,
+                    None => lease.session().ping().await,
+                }
+            };
+            let error = if self.dialect() == Dialect::Sqlite {
+                // Only another process can keep this waiting, and the busy handler bounds that.
+                greeting.await.err()
+            } else {
+                let patience = if reused { IDLE_PATIENCE } else { left().max(IDLE_PATIENCE) };
+                timeout(patience, greeting).await.map(Result::err).unwrap_or_else(|_| {
+                    stock.outdate_connections();
+                    Some(Error::new(ErrorKind::Disconnected, "the server does not answer"))
+                })
+            };
+            lease.running = false;
+            match error {
+                None => return Ok(lease),
+                Some(error) if self.dialect() == Dialect::Sqlite => return Err(error),
+                Some(error) => {
+                    claim = lease.discard();
+                    if !reused {
+                        return Err(stock.unreachable(error));
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Pool {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Pool").field(&self.0.address).field(&self.statistics()).finish()
+    }
+}

@@ -1,0 +1,295 @@
+//! The PostgreSQL driver.
+
+mod decode;
+mod encode;
+mod error;
+mod plan;
+mod types;
+
+use std::sync::Arc;
+
+use sqlx::postgres::{PgConnectOptions, PgRow};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, Row};
+use url::Url;
+
+pub(crate) use error::translate;
+
+use crate::error::from_driver;
+use crate::session::Condition;
+use crate::sink::{Outcome, Sink};
+use crate::{Done, Error, ErrorKind, Settings, Statement, Value, server};
+use plan::{Plan, Planner};
+
+/// `DISCARD ALL`, except that prepared statements stay. It undoes what functions and triggers did
+/// to the session, which the guard cannot see.
+macro_rules! then_reset {
+    ($sql:literal) => {
+        concat!(
+            $sql,
+            "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *; ",
+            "SELECT pg_catalog.pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES"
+        )
+    };
+}
+
+/// Commits only if nothing was written, and divides by zero otherwise. A view or a policy can
+/// write behind a plain query; this way a lost answer is harmless, at no extra round trip.
+const COMMIT_IF_UNWRITTEN: &str = then_reset!(
+    "SAVEPOINT _elements_end; \
+     SELECT 1 / (pg_catalog.txid_current_if_assigned() IS NULL)::int; COMMIT; "
+);
+
+/// Settings go in the start-up message, which makes them the values that `RESET ALL` restores.
+pub(crate) fn options(url: &Url, settings: &Settings) -> Result<PgConnectOptions, Error> {
+    let mut options = PgConnectOptions::from_url(url)
+        .map_err(|error| from_driver(error).with_kind(ErrorKind::Invalid))?
+        .options([("standard_conforming_strings", "on"), ("client_min_messages", "warning")])
+        .options(settings.read_only.then_some(("default_transaction_read_only", "on")))
+        .options((!settings.full_durability).then_some(("synchronous_commit", "off")))
+        .statement_cache_capacity(plan::CAPACITY * 2)
+        .disable_statement_logging();
+    if options.get_application_name().is_none() {
+        options = options.application_name("elements");
+    }
+    Ok(options)
+}
+
+pub(crate) struct Session {
+    connection: PgConnection,
+    backend: Backend,
+    planner: Planner,
+    begin: Arc<str>,
+    in_transaction: bool,
+    outdated: bool,
+}
+
+/// The server process of a session. Its start time tells it from a later one with the same number.
+struct Backend {
+    options: Arc<PgConnectOptions>,
+    process: i32,
+    started: String,
+}
+
+impl Backend {
+    async fn signal(&self, function: &str) {
+        let sql = format!(
+            "SELECT pg_catalog.{function}(pid) FROM pg_catalog.pg_stat_get_activity($1) \
+             WHERE backend_start::text = $2"
+        );
+        server::side_request(async {
+            let mut side = self.options.connect().await?;
+            side.execute(sqlx::query(AssertSqlSafe(sql)).bind(self.process).bind(&self.started))
+                .await?;
+            side.close().await
+        })
+        .await;
+    }
+}
+
+/// A cursor on the server.
+#[derive(Clone)]
+pub(crate) struct Portal {
+    number: u64,
+    plan: Arc<Plan>,
+}
+
+impl Portal {
+    pub fn columns(&self) -> Vec<String> {
+        self.plan.names()
+    }
+
+    pub fn close_sql(&self) -> String {
+        format!("CLOSE _elements_cursor_{};", self.number)
+    }
+}
+
+impl Session {
+    pub async fn open(options: &Arc<PgConnectOptions>, settings: &Settings) -> Result<Self, Error> {
+        let mut connection = options.connect().await.map_err(from_driver)?;
+        let facts = "SELECT pid, backend_start::text, current_setting('synchronous_commit') = 'off' \
+                     FROM pg_catalog.pg_stat_get_activity(pg_catalog.pg_backend_pid())";
+        let facts = connection.fetch_one(facts).await.map_err(from_driver)?;
+        let (process, started, lax): (i32, Option<String>, bool) =
+            sqlx::FromRow::from_row(&facts).map_err(from_driver)?;
+        let mut begin = format!("BEGIN {}", settings.transaction_mode());
+        // Setting it regardless would weaken a server that is configured to wait for replicas.
+        if lax && settings.full_durability {
+            begin.push_str("; SET LOCAL synchronous_commit = on");
+        }
+        Ok(Self {
+            connection,
+            backend: Backend {
+                options: options.clone(),
+                process,
+                started: started.unwrap_or_default(),
+            },
+            planner: Planner::new(),
+            begin: begin.into(),
+            in_transaction: false,
+            outdated: false,
+        })
+    }
+
+    pub async fn ping(&mut self) -> Result<(), Error> {
+        self.connection.ping().await.map_err(from_driver)
+    }
+
+    pub async fn begin(&mut self) -> Result<(), Error> {
+        self.in_transaction = true;
+        self.connection
+            .execute(AssertSqlSafe(self.begin.clone()))
+            .await
+            .map(drop)
+            .map_err(from_driver)
+    }
+
+    pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
+        self.connection.execute(AssertSqlSafe(sql)).await.map(drop).map_err(from_driver)
+    }
+
+    pub async fn run(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Value],
+        sink: &mut Sink,
+    ) -> Result<Outcome, Error> {
+        let plan = self.plan(statement, parameters).await?;
+        let result = async {
+            let query = sqlx::query_with(
+                AssertSqlSafe(plan.sql.clone()),
+                encode::arguments(&plan, parameters)?,
+            );
+            let cancel = || self.backend.signal("pg_cancel_backend");
+            server::read(
+                self.connection.fetch_many(query),
+                |row| deliver(&plan, &row, sink),
+                cancel,
+            )
+            .await
+        };
+        let (summary, returned) = result.await.inspect_err(|error| self.learn(statement, error))?;
+        Ok(Outcome {
+            done: Done { rows: summary.rows_affected().max(returned), last_insert_id: None },
+            columns: if sink.wants_rows() { plan.names() } else { Vec::new() },
+        })
+    }
+
+    pub async fn declare(
+        &mut self,
+        number: u64,
+        statement: &Statement,
+        parameters: &[Value],
+    ) -> Result<Portal, Error> {
+        let plan = self.plan(statement, parameters).await?;
+        let sql =
+            format!("DECLARE _elements_cursor_{number} BINARY NO SCROLL CURSOR FOR {}", plan.sql);
+        let result = async {
+            let query = sqlx::query_with(AssertSqlSafe(sql), encode::arguments(&plan, parameters)?);
+            self.connection.execute(query).await.map_err(from_driver)
+        };
+        result.await.inspect_err(|error| self.learn(statement, error))?;
+        Ok(Portal { number, plan })
+    }
+
+    /// The cursor is binary, so even this unprepared statement gives the format of prepared ones.
+    pub async fn fetch(
+        &mut self,
+        portal: &Portal,
+        rows: usize,
+        sink: &mut Sink,
+    ) -> Result<u64, Error> {
+        let sql = format!("FETCH {rows} FROM _elements_cursor_{}", portal.number);
+        let results = self.connection.fetch_many(AssertSqlSafe(sql));
+        let cancel = || self.backend.signal("pg_cancel_backend");
+        let result = server::read(results, |row| deliver(&portal.plan, &row, sink), cancel).await;
+        self.outdated |= result.as_ref().is_err_and(error::is_outdated);
+        Ok(result?.1)
+    }
+
+    async fn plan(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Value],
+    ) -> Result<Arc<Plan>, Error> {
+        match self.planner.cached(statement, parameters) {
+            Some(plan) => Ok(plan),
+            None => {
+                Box::pin(self.planner.plan(
+                    &mut self.connection,
+                    self.in_transaction,
+                    statement,
+                    parameters,
+                ))
+                .await
+            }
+        }
+    }
+
+    /// An error may mean that the schema has changed since the statement was planned.
+    fn learn(&mut self, statement: &Statement, error: &Error) {
+        self.outdated |= error::is_outdated(error);
+        if error.kind == ErrorKind::Invalid {
+            self.planner.forget(statement);
+        }
+    }
+
+    pub fn is_outdated(&self) -> bool {
+        self.outdated
+    }
+
+    pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
+        if !*at_stake {
+            match self.conclude(COMMIT_IF_UNWRITTEN, 3).await {
+                Err(error) if error.sqlstate.as_deref() == Some("22012") => {
+                    self.script("ROLLBACK TO SAVEPOINT _elements_end").await?;
+                    *at_stake = true;
+                }
+                result => return result,
+            }
+        }
+        self.conclude(then_reset!("COMMIT; "), 1).await.map_err(error::at_commit)
+    }
+
+    pub async fn reset(&mut self, in_transaction: bool) -> Result<Condition, Error> {
+        self.conclude(if in_transaction { then_reset!("ROLLBACK; ") } else { then_reset!("") }, 1)
+            .await
+    }
+
+    async fn conclude(&mut self, sql: &'static str, decisive: usize) -> Result<Condition, Error> {
+        let condition =
+            server::conclude(self.connection.fetch_many(sql), decisive, |_| false).await?;
+        self.in_transaction = false;
+        Ok(condition)
+    }
+
+    pub async fn close(self) {
+        server::close(self.connection).await;
+    }
+
+    pub async fn terminate(self) {
+        drop(self.connection);
+        self.backend.signal("pg_terminate_backend").await;
+    }
+}
+
+fn deliver(plan: &Plan, row: &PgRow, sink: &mut Sink) -> Result<(), Error> {
+    if !sink.wants_rows() {
+        return Ok(());
+    }
+    // The driver prepares an evicted statement again by itself, perhaps against a newer schema.
+    let types = row.columns().iter().map(|column| types::oid(sqlx::Column::type_info(column)));
+    if !types.eq(plan.columns.iter().map(|column| column.wire_type)) {
+        return Err(error::outdated());
+    }
+    let cell = |(index, column): (usize, &plan::Column)| {
+        let raw = row.try_get_raw(index).map_err(from_driver)?;
+        let Ok(bytes) = raw.as_bytes() else { return Ok(Value::Null) };
+        decode::value(&column.declared, bytes).ok_or_else(|| {
+            Error::invalid(format!(
+                "cannot read the {} in column `{}`; cast it to text",
+                column.declared.name, column.name
+            ))
+        })
+    };
+    sink.push(plan.columns.iter().enumerate().map(cell).collect::<Result<_, _>>()?)
+}

@@ -1,0 +1,151 @@
+//! One open connection, to any of the databases.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use sqlx::mysql::MySqlConnectOptions;
+use sqlx::postgres::PgConnectOptions;
+
+use crate::address::Location;
+use crate::sink::{Outcome, Sink};
+use crate::{Address, Error, Settings, Statement, Value, mysql, postgres, sqlite};
+
+/// An address in the form that its driver takes.
+pub(crate) enum Target {
+    Sqlite(PathBuf),
+    Postgres(Arc<PgConnectOptions>),
+    Mysql(Arc<MySqlConnectOptions>),
+}
+
+impl Target {
+    pub fn new(address: &Address, settings: &Settings) -> Result<Self, Error> {
+        Ok(match &address.0 {
+            Location::Sqlite(path) => Self::Sqlite(path.clone()),
+            Location::Postgres(url) => Self::Postgres(postgres::options(url, settings)?.into()),
+            Location::Mysql(url) => Self::Mysql(mysql::options(url)?.into()),
+        })
+    }
+}
+
+/// Whether a connection is free of what its borrower left behind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Condition {
+    Clean,
+    Soiled,
+}
+
+/// None of the methods is cancel safe: after a dropped future only `terminate` may follow.
+pub(crate) enum Session {
+    Sqlite(sqlite::Session),
+    Postgres(Box<postgres::Session>),
+    Mysql(Box<mysql::Session>),
+}
+
+macro_rules! on_each {
+    ($session:expr, $driver:ident => $call:expr) => {
+        match $session {
+            Session::Sqlite($driver) => $call,
+            Session::Postgres($driver) => $call,
+            Session::Mysql($driver) => $call,
+        }
+    };
+}
+
+impl Session {
+    pub async fn open(target: &Target, settings: &Settings) -> Result<Self, Error> {
+        Ok(match target {
+            Target::Sqlite(path) => Self::Sqlite(sqlite::Session::open(path, settings).await?),
+            Target::Postgres(options) => {
+                Self::Postgres(postgres::Session::open(options, settings).await?.into())
+            }
+            Target::Mysql(options) => {
+                Self::Mysql(mysql::Session::open(options, settings).await?.into())
+            }
+        })
+    }
+
+    pub async fn ping(&mut self) -> Result<(), Error> {
+        match self {
+            Self::Sqlite(_) => Ok(()),
+            Self::Postgres(session) => session.ping().await,
+            Self::Mysql(session) => session.ping().await,
+        }
+    }
+
+    pub async fn begin(&mut self, write: bool) -> Result<(), Error> {
+        match self {
+            Self::Sqlite(session) => session.begin(write).await,
+            Self::Postgres(session) => session.begin().await,
+            Self::Mysql(session) => session.script("START TRANSACTION").await,
+        }
+    }
+
+    pub async fn run(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Value],
+        sink: &mut Sink,
+    ) -> Result<Outcome, Error> {
+        on_each!(self, session => session.run(statement, parameters, sink).await)
+    }
+
+    pub async fn batch(
+        &mut self,
+        statement: &Statement,
+        sets: &[Vec<Value>],
+    ) -> Result<u64, Error> {
+        if let Self::Sqlite(session) = self {
+            return session.batch(statement, sets).await;
+        }
+        let mut rows = 0_u64;
+        for (index, parameters) in sets.iter().enumerate() {
+            let outcome = self.run(statement, parameters, &mut Sink::Nowhere).await;
+            rows = rows.saturating_add(outcome.map_err(|error| in_batch(index, error))?.done.rows);
+        }
+        Ok(rows)
+    }
+
+    pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
+        on_each!(self, session => session.script(sql).await)
+    }
+
+    /// Fails unless a transaction is open and usable.
+    pub async fn confirm_transaction(&mut self) -> Result<(), Error> {
+        match self {
+            Self::Sqlite(session) if session.in_transaction() => Ok(()),
+            Self::Sqlite(_) => Err(Error::new(crate::ErrorKind::Other, "no transaction is open")),
+            // A savepoint does not outlive its statement unless there is a transaction.
+            _ => self.script("SAVEPOINT _elements_probe; RELEASE SAVEPOINT _elements_probe").await,
+        }
+    }
+
+    /// Commits and cleans up. `at_stake` says whether the transaction is known to have written,
+    /// and is raised before a COMMIT is sent that may make anything durable.
+    pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
+        on_each!(self, session => session.commit(at_stake).await)
+    }
+
+    /// Cleans up, after a rollback if `in_transaction`.
+    pub async fn reset(&mut self, in_transaction: bool) -> Result<Condition, Error> {
+        on_each!(self, session => session.reset(in_transaction).await)
+    }
+
+    /// Whether it found the schema changed under its prepared statements.
+    pub fn is_outdated(&self) -> bool {
+        matches!(self, Self::Postgres(session) if session.is_outdated())
+    }
+
+    /// Closes an idle connection.
+    pub async fn close(self) {
+        on_each!(self, session => session.close().await);
+    }
+
+    /// Stops whatever the connection is doing in the database, and closes it.
+    pub async fn terminate(self) {
+        on_each!(self, session => session.terminate().await);
+    }
+}
+
+pub(crate) fn in_batch(index: usize, error: Error) -> Error {
+    error.context(format_args!("row {} of the batch", index + 1))
+}

@@ -1,0 +1,149 @@
+//! An open database, behind a safe interface.
+#![allow(unsafe_code, reason = "wraps SQLite's C API")]
+
+use std::ffi::{CStr, CString, c_int};
+use std::path::Path;
+use std::ptr::{null, null_mut};
+use std::sync::Once;
+
+use libsqlite3_sys as ffi;
+
+use super::hooks::{self, Hooks};
+use super::translate;
+use crate::Error;
+
+/// The longest value or row.
+pub(super) const MAX_LENGTH: c_int = 64 << 20;
+/// The most memory that all SQLite connections of the process hold together. SQLite has no limit
+/// for one statement, which could otherwise hold thousands of values of the longest kind.
+const MAX_HEAP: i64 = 1 << 30;
+
+pub(super) struct Handle {
+    database: *mut ffi::sqlite3,
+    /// Owned, but not as a `Box`, because SQLite holds a pointer to it as well.
+    hooks: *mut Hooks,
+}
+
+// SAFETY: The connection is opened in serialized mode, and the hooks are reached only through
+// the handle, which is not `Sync`, or from statements that `Engine` keeps together with it.
+unsafe impl Send for Handle {}
+
+impl Handle {
+    pub fn open(path: &Path, hooks: Hooks) -> Result<Self, Error> {
+        static HEAP_LIMIT: Once = Once::new();
+        // SAFETY: The calls take no pointers. A negative limit asks for the current one, which an
+        // application that embeds the host may have set.
+        HEAP_LIMIT.call_once(|| unsafe {
+            if ffi::sqlite3_hard_heap_limit64(-1) == 0 {
+                ffi::sqlite3_hard_heap_limit64(MAX_HEAP);
+            }
+        });
+        let path = c_string(path.as_os_str().as_encoded_bytes())?;
+        let flags =
+            ffi::SQLITE_OPEN_READWRITE | ffi::SQLITE_OPEN_CREATE | ffi::SQLITE_OPEN_FULLMUTEX;
+        let mut handle = Self { database: null_mut(), hooks: Box::into_raw(Box::new(hooks)) };
+        // SAFETY: The path is a C string. `drop` closes whatever this leaves in `database`.
+        let code =
+            unsafe { ffi::sqlite3_open_v2(path.as_ptr(), &mut handle.database, flags, null()) };
+        handle.check(code)?;
+        // SAFETY: The database is open, the hooks are freed only after it is closed, and each of
+        // these options takes an int and a pointer that may be null.
+        unsafe {
+            hooks::install(handle.database, handle.hooks);
+            ffi::sqlite3_limit(handle.database, ffi::SQLITE_LIMIT_LENGTH, MAX_LENGTH);
+            ffi::sqlite3_limit(handle.database, ffi::SQLITE_LIMIT_LIKE_PATTERN_LENGTH, 4096);
+            for (option, on) in [
+                (ffi::SQLITE_DBCONFIG_DEFENSIVE, 1),
+                (ffi::SQLITE_DBCONFIG_ENABLE_LOAD_EXTENSION, 0),
+                (ffi::SQLITE_DBCONFIG_ENABLE_FTS3_TOKENIZER, 0),
+                // Otherwise a misspelt name in double quotes silently becomes a string.
+                (ffi::SQLITE_DBCONFIG_DQS_DML, 0),
+            ] {
+                handle.check(ffi::sqlite3_db_config(
+                    handle.database,
+                    option,
+                    on as c_int,
+                    null_mut::<c_int>(),
+                ))?;
+            }
+        }
+        Ok(handle)
+    }
+
+    pub fn raw(&self) -> *mut ffi::sqlite3 {
+        self.database
+    }
+
+    pub fn hooks(&self) -> &Hooks {
+        // SAFETY: It is freed only in `drop`, and never borrowed mutably.
+        unsafe { &*self.hooks }
+    }
+
+    /// Turns the result code of the latest call into its error.
+    pub fn check(&self, code: c_int) -> Result<(), Error> {
+        if code == ffi::SQLITE_OK {
+            return Ok(());
+        }
+        // SAFETY: Both calls accept a null database. The message is never null, and is copied
+        // before the next call.
+        let (code, message) = unsafe {
+            let message = CStr::from_ptr(ffi::sqlite3_errmsg(self.database));
+            (ffi::sqlite3_extended_errcode(self.database), message.to_string_lossy())
+        };
+        Err(translate(if self.hooks().refused.take() { ffi::SQLITE_AUTH } else { code }, &message))
+    }
+
+    pub fn execute(&self, sql: &str) -> Result<(), Error> {
+        let sql = c_string(sql.as_bytes())?;
+        // SAFETY: The database is open and the text is a C string.
+        self.check(unsafe {
+            ffi::sqlite3_exec(self.database, sql.as_ptr(), None, null_mut(), null_mut())
+        })
+    }
+
+    pub fn in_transaction(&self) -> bool {
+        // SAFETY: The database is open.
+        unsafe { ffi::sqlite3_get_autocommit(self.database) == 0 }
+    }
+
+    pub fn is_writing(&self) -> bool {
+        // SAFETY: The database is open, and a null schema means all of them.
+        unsafe { ffi::sqlite3_txn_state(self.database, null()) == ffi::SQLITE_TXN_WRITE }
+    }
+
+    /// The rows that the latest change matched, and all that this connection has changed.
+    pub fn changes(&self) -> (u32, c_int) {
+        // SAFETY: The database is open.
+        unsafe {
+            (
+                ffi::sqlite3_changes(self.database).cast_unsigned(),
+                ffi::sqlite3_total_changes(self.database),
+            )
+        }
+    }
+
+    pub fn last_row_id(&self) -> i64 {
+        // SAFETY: The database is open.
+        unsafe { ffi::sqlite3_last_insert_rowid(self.database) }
+    }
+
+    pub fn forget_last_row_id(&self) {
+        // SAFETY: The database is open.
+        unsafe { ffi::sqlite3_set_last_insert_rowid(self.database, 0) }
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // SAFETY: Closing accepts null. No statement can run without the handle, so no callback
+        // follows, and the hooks came from `Box::into_raw`.
+        unsafe {
+            ffi::sqlite3_close(self.database);
+            drop(Box::from_raw(self.hooks));
+        }
+    }
+}
+
+pub(super) fn c_string(bytes: &[u8]) -> Result<CString, Error> {
+    CString::new(bytes).map_err(|_| Error::invalid("the text holds a NUL character"))
+}

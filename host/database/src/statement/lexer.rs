@@ -1,0 +1,241 @@
+//! Splits SQL into tokens exactly where the database would.
+//!
+//! The rules assume the session settings that the drivers pin: `standard_conforming_strings` on
+//! PostgreSQL, and neither `ANSI_QUOTES` nor `NO_BACKSLASH_ESCAPES` on MySQL.
+
+use crate::{Dialect, Error};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A keyword or a bare identifier.
+    Word,
+    /// An identifier in quotes.
+    Quoted,
+    String,
+    Number,
+    /// `?`
+    Placeholder,
+    /// `??`
+    QuestionMark,
+    Symbol(u8),
+    /// Something that servers or their versions read differently, with its description.
+    Ambiguous(&'static str),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Token<'a> {
+    pub kind: Kind,
+    pub start: usize,
+    pub text: &'a str,
+}
+
+impl<'a> Token<'a> {
+    pub fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+
+    pub fn is(&self, keyword: &str) -> bool {
+        self.kind == Kind::Word && self.text.eq_ignore_ascii_case(keyword)
+    }
+
+    /// Whether it is one of the keywords, which are separated by white space.
+    pub fn is_any(&self, keywords: &str) -> bool {
+        self.kind == Kind::Word && keywords.split_ascii_whitespace().any(|word| self.is(word))
+    }
+
+    pub fn is_symbol(&self, symbol: u8) -> bool {
+        self.kind == Kind::Symbol(symbol)
+    }
+
+    /// The identifier without its quotes.
+    pub fn name(&self) -> Option<&'a str> {
+        match self.kind {
+            Kind::Word => Some(self.text),
+            Kind::Quoted => self.text.get(1..self.text.len() - 1),
+            _ => None,
+        }
+    }
+}
+
+/// The tokens of `sql`, without white space and comments.
+pub(super) fn tokenize(dialect: Dialect, sql: &str) -> Result<Vec<Token<'_>>, Error> {
+    if sql.contains('\0') {
+        return Err(Error::invalid("the statement holds a NUL character; pass it in a parameter"));
+    }
+    let mut lexer = Lexer { dialect, bytes: sql.as_bytes(), at: 0, after_escapes: false };
+    let mut tokens = Vec::new();
+    while lexer.at < sql.len() {
+        let start = lexer.at;
+        if let Some(kind) = lexer.next()? {
+            // Tokens end at ASCII bytes or at the end, so the range is on character boundaries.
+            tokens.push(Token { kind, start, text: sql.get(start..lexer.at).unwrap_or_default() });
+        }
+    }
+    Ok(tokens)
+}
+
+struct Lexer<'a> {
+    dialect: Dialect,
+    bytes: &'a [u8],
+    at: usize,
+    /// Whether the last token was one of PostgreSQL's `E''` strings.
+    after_escapes: bool,
+}
+
+fn starts_word(byte: u8) -> bool {
+    byte.is_ascii_alphabetic() || byte == b'_' || !byte.is_ascii()
+}
+
+fn continues_word(byte: u8) -> bool {
+    starts_word(byte) || byte.is_ascii_digit() || byte == b'$'
+}
+
+fn unterminated(what: &str) -> Error {
+    Error::invalid(format!("the statement ends inside {what}")).with_sqlstate("42601")
+}
+
+impl<'a> Lexer<'a> {
+    fn rest(&self) -> &'a [u8] {
+        self.bytes.get(self.at..).unwrap_or_default()
+    }
+
+    fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) {
+        self.at += self.rest().iter().take_while(|&&byte| wanted(byte)).count();
+    }
+
+    fn take(&mut self, length: usize, kind: Kind) -> Kind {
+        self.at += length;
+        kind
+    }
+
+    /// Consumes a token, or else white space or a comment.
+    fn next(&mut self) -> Result<Option<Kind>, Error> {
+        use Dialect::{Mysql, Postgres, Sqlite};
+        match (self.dialect, self.rest()) {
+            (_, [b' ' | b'\t'..=b'\r', ..]) => self.at += 1,
+            (Sqlite, [0xEF, 0xBB, 0xBF, ..]) => self.at += 3,
+            (Postgres, [b'-', b'-', ..]) => self.skip_while(|byte| !b"\r\n".contains(&byte)),
+            (Sqlite, [b'-', b'-', ..])
+            | (Mysql, [b'#', ..] | [b'-', b'-'] | [b'-', b'-', ..=b' ' | 0x7F, ..]) => {
+                self.skip_while(|byte| byte != b'\n');
+            }
+            (Mysql, [b'/', b'*', b'!' | b'+', ..] | [b'/', b'*', b'M' | b'm', b'!', ..]) => {
+                self.comment()?;
+                return Ok(Some(Kind::Ambiguous("a comment that the server executes")));
+            }
+            (_, [b'/', b'*', ..]) => self.comment()?,
+            _ => return self.token().map(Some),
+        }
+        Ok(None)
+    }
+
+    fn token(&mut self) -> Result<Kind, Error> {
+        use Dialect::{Mysql, Postgres, Sqlite};
+        let after_escapes = std::mem::take(&mut self.after_escapes);
+        Ok(match (self.dialect, self.rest()) {
+            // After a line break this continues the `E''` string, backslashes included.
+            (Postgres, [b'\'', ..]) if after_escapes => {
+                self.after_escapes = true;
+                self.quoted(b'\'', true, Kind::Ambiguous("an E'' string in several parts"))?
+            }
+            (Postgres, [b'e' | b'E', b'\'', ..]) => {
+                self.at += 1;
+                self.after_escapes = true;
+                self.quoted(b'\'', true, Kind::String)?
+            }
+            (Postgres, [b'u' | b'U', b'&', b'"', ..]) => {
+                self.at += 2;
+                self.quoted(b'"', false, Kind::Ambiguous("an identifier with Unicode escapes"))?
+            }
+            (Postgres, [b'$', ..]) => self.dollar()?,
+            (Mysql, &[quote @ (b'\'' | b'"'), ..]) => self.quoted(quote, true, Kind::String)?,
+            (_, [b'\'', ..]) => self.quoted(b'\'', false, Kind::String)?,
+            (_, [b'"', ..]) => self.quoted(b'"', false, Kind::Quoted)?,
+            (Mysql | Sqlite, [b'`', ..]) => self.quoted(b'`', false, Kind::Quoted)?,
+            (Sqlite, [b'[', rest @ ..]) => {
+                let length = rest.iter().position(|&byte| byte == b']');
+                self.take(length.ok_or_else(|| unterminated("brackets"))? + 2, Kind::Quoted)
+            }
+            (_, [b'?', b'?', ..]) => self.take(2, Kind::QuestionMark),
+            (_, [b'?', ..]) => self.take(1, Kind::Placeholder),
+            (_, [b'0'..=b'9', ..]) => self.number(),
+            (_, [b'\\', ..]) => self.take(1, Kind::Ambiguous("a backslash outside a string")),
+            (_, &[first, ..]) if !starts_word(first) => self.take(1, Kind::Symbol(first)),
+            _ => {
+                self.skip_while(continues_word);
+                Kind::Word
+            }
+        })
+    }
+
+    fn comment(&mut self) -> Result<(), Error> {
+        self.at += 2;
+        let mut depth = 1_usize;
+        while depth > 0 {
+            match self.rest() {
+                [] => return Err(unterminated("a comment")),
+                [b'*', b'/', ..] => (self.at, depth) = (self.at + 2, depth - 1),
+                [b'/', b'*', ..] if self.dialect == Dialect::Postgres => {
+                    (self.at, depth) = (self.at + 2, depth + 1);
+                }
+                _ => self.at += 1,
+            }
+        }
+        Ok(())
+    }
+
+    fn quoted(&mut self, quote: u8, escapes: bool, kind: Kind) -> Result<Kind, Error> {
+        self.at += 1;
+        loop {
+            match *self.rest() {
+                [] => return Err(unterminated("quotes")),
+                [b'\\', _, ..] if escapes => self.at += 2,
+                [first, second, ..] if first == quote && second == quote => self.at += 2,
+                [first, ..] if first == quote => return Ok(self.take(1, kind)),
+                _ => self.at += 1,
+            }
+        }
+    }
+
+    /// `$tag$ ... $tag$`, or a lone `$`.
+    fn dollar(&mut self) -> Result<Kind, Error> {
+        let rest = self.rest();
+        let in_tag = |&(index, &byte): &(usize, &u8)| {
+            starts_word(byte) || (index > 0 && byte.is_ascii_digit())
+        };
+        let length = rest.iter().skip(1).enumerate().take_while(in_tag).count() + 2;
+        let Some((tag @ [.., b'$'], body)) = rest.split_at_checked(length) else {
+            return Ok(self.take(1, Kind::Symbol(b'$')));
+        };
+        let end = body.windows(length).position(|text| text[0] == b'$' && text == tag);
+        Ok(self.take(end.ok_or_else(|| unterminated("dollar quotes"))? + 2 * length, Kind::String))
+    }
+
+    fn number(&mut self) -> Kind {
+        let digit = |byte: u8| byte.is_ascii_digit();
+        let prefixed = matches!(self.rest(), [b'0', b'x' | b'X' | b'b' | b'B', next, ..] if next.is_ascii_hexdigit());
+        if prefixed {
+            self.at += 2;
+            self.skip_while(|byte| byte.is_ascii_hexdigit());
+        } else {
+            self.skip_while(digit);
+            if let [b'.', ..] = self.rest() {
+                self.at += 1;
+                self.skip_while(digit);
+            }
+            if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] =
+                self.rest()
+            {
+                self.at += 2;
+                self.skip_while(digit);
+            }
+        }
+        let end = self.at;
+        self.skip_while(continues_word);
+        if self.at == end {
+            Kind::Number
+        } else {
+            Kind::Ambiguous("a number that runs into a word")
+        }
+    }
+}
