@@ -47,7 +47,7 @@ pub use config::Config;
 pub use diagnostic::{Diagnostic, Diagnostics};
 pub use grants::{DirGrant, Grants};
 pub use limits::{AtomLimits, ProvisionLimits};
-pub use load::load;
+pub use load::{load, load_sharing, unused_by_all};
 pub use nearest::nearest;
 pub use place::{Place, Placed};
 pub use plan::{Declaration, Injection, Lifetime, Plan, Source};

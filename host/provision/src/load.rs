@@ -17,8 +17,31 @@ use crate::{Config, Declaration, Diagnostics, Injection, Plan, ProvisionLimits, 
 /// The plan holds as much as could be read even when there are errors, so that the caller can add
 /// its own and report all at once. It is fit to run only if the diagnostics are empty.
 pub fn load(path: &Path, variables: &[(String, String)]) -> (Plan, Diagnostics) {
+    load_sharing(path, variables, &[])
+}
+
+/// The errors for the shared variables that none of `plans` has a use for.
+pub fn unused_by_all<'a>(plans: impl Iterator<Item = &'a Plan> + Clone) -> Diagnostics {
+    let mut errors = Diagnostics::default();
+    let has_no_use = |plan: &Plan, name: &str| plan.unused.iter().any(|(unused, _)| unused == name);
+    for (name, error) in plans.clone().take(1).flat_map(|plan| &plan.unused) {
+        if plans.clone().all(|plan| has_no_use(plan, name)) {
+            errors.push(error.clone());
+        }
+    }
+    errors
+}
+
+/// As [`load`], for one of several provisions. Its `own` variables win over the `shared` ones, for
+/// which it need not have a use.
+pub fn load_sharing(
+    path: &Path,
+    own: &[(String, String)],
+    shared: &[(String, String)],
+) -> (Plan, Diagnostics) {
     let mut findings = Findings::default();
-    let mut variables = Variables::new(variables, &mut findings);
+    let command_line = [shared, own].concat();
+    let mut variables = Variables::new(&command_line, &mut findings);
     let files = exec::read_all(path, &mut variables, &mut findings);
 
     let mut loader = Loader { variables, findings, names: Names::default(), drafts: Vec::new() };
@@ -29,10 +52,15 @@ pub fn load(path: &Path, variables: &[(String, String)]) -> (Plan, Diagnostics) 
     loader.resolve_injections();
 
     let Loader { variables, mut findings, drafts, .. } = loader;
-    variables.report_unused(&mut findings);
+    let mut unused = variables.unused();
+    unused.retain(|_| findings.unparsed.is_empty());
+    let own = unused.extract_if(.., |(name, _)| own.iter().any(|(own, _)| own == name));
+    own.for_each(|(_, error)| findings.errors.push(error));
     let Findings { mut errors, secrets, unparsed, .. } = findings;
     errors.redact(&secrets);
-    let (atoms, mut broken) = without_broken(drafts);
+    let (mut atoms, mut broken) = without_broken(drafts);
+    let typed = command_line.into_iter().map(|(_, value)| value).collect();
+    atoms.iter_mut().for_each(|atom| atom.config.note_command_line(&typed));
     broken.extend(unparsed);
     let plan = Plan {
         name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
@@ -42,6 +70,7 @@ pub fn load(path: &Path, variables: &[(String, String)]) -> (Plan, Diagnostics) 
         broken,
         limits,
         secrets,
+        unused,
     };
     (plan, errors)
 }

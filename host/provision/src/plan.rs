@@ -3,7 +3,9 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::{AtomLimits, Config, Grants, Place, Placed, ProvisionLimits, Retry, Secrets};
+use crate::{
+    AtomLimits, Config, Diagnostic, Grants, Place, Placed, ProvisionLimits, Retry, Secrets,
+};
 
 /// One provision, with its variables substituted and its names resolved.
 #[derive(Clone, Debug)]
@@ -24,6 +26,8 @@ pub struct Plan {
     pub limits: ProvisionLimits,
     /// The values that must stay out of all output.
     pub secrets: Secrets,
+    /// The shared variables that it has no use for.
+    pub(crate) unused: Vec<(String, Diagnostic)>,
 }
 
 /// One entry of `atoms:`.

@@ -6,6 +6,7 @@ mod schema;
 mod shape;
 mod unpack;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::{fmt, thread};
 
@@ -13,7 +14,7 @@ use serde_json::Value;
 
 use self::convert::Converter;
 use self::explain::Explainer;
-use crate::node::Node;
+use crate::node::{Kind, Node, Type};
 use crate::{Diagnostic, Diagnostics, Place, Secrets};
 
 /// The validator recurses with large frames, and the caller's stack may be small.
@@ -27,11 +28,34 @@ pub struct Config {
     atom: Arc<str>,
     root: Arc<Node>,
     secrets: Secrets,
+    /// The values that the command line gave to variables.
+    typed: Arc<[String]>,
 }
 
 impl Config {
     pub(crate) fn new(atom: &str, root: Node, secrets: &Secrets) -> Self {
-        Self { atom: atom.into(), root: Arc::new(root), secrets: secrets.clone() }
+        Self {
+            atom: atom.into(),
+            root: Arc::new(root),
+            secrets: secrets.clone(),
+            typed: Arc::default(),
+        }
+    }
+
+    pub(crate) fn note_command_line(&mut self, values: &Arc<[String]>) {
+        self.typed = values.clone();
+    }
+
+    /// The folder that a relative file name at `path` starts from: the working directory if the
+    /// whole value comes from the command line, and otherwise the folder of the file that has it.
+    pub fn base_of(&self, path: &[&str]) -> PathBuf {
+        let node = self.root.descend(path).0;
+        match &node.kind {
+            Kind::Scalar(text, Type::Loose) if self.typed.contains(text) => {
+                std::env::current_dir().unwrap_or_default()
+            }
+            _ => node.place.directory().to_owned(),
+        }
     }
 
     /// Checks the config against a JSON Schema, and returns it in the types that the schema wants.

@@ -106,8 +106,9 @@ impl Variables {
         node.children().for_each(|child| self.note_mentions(child));
     }
 
-    /// Reports the command-line variables that change nothing.
-    pub fn report_unused(&self, findings: &mut Findings) {
+    /// The command-line variables that change nothing, each with the error that says so.
+    pub fn unused(&self) -> Vec<(String, Diagnostic)> {
+        let mut unused = Vec::new();
         let known = self.definitions.keys().chain(&self.mentioned).map(String::as_str);
         let known: IndexSet<&str> = known.filter(|name| !is_reserved(name)).collect();
         for name in self.command_line.keys().filter(|name| !known.contains(name.as_str())) {
@@ -119,8 +120,9 @@ impl Variables {
             let message = format!(
                 "the command line sets the variable `{name}`, which no file defines or uses"
             );
-            findings.undefined(Diagnostic::unplaced(message).help(help));
+            unused.push((name.clone(), Diagnostic::unplaced(message).help(help)));
         }
+        unused
     }
 
     fn undefined(&self, name: &str, place: &Place) -> Diagnostic {

@@ -1,0 +1,84 @@
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::task::{Context, Poll, ready};
+
+use tokio::runtime::Handle;
+
+/// Tells scopes that their caller has gone away.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<State>);
+
+#[derive(Debug, Default)]
+struct State {
+    cancelled: AtomicBool,
+    shields: AtomicU32,
+}
+
+impl Cancel {
+    /// Whether the caller has gone. No commit begins after that.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.cancelled.load(Ordering::Acquire)
+    }
+
+    /// Lets running work go on in spite of a cancellation, for as long as the guard lives. The
+    /// scope still aborts.
+    pub fn shield(&self) -> Shield {
+        self.0.shields.fetch_add(1, Ordering::AcqRel);
+        Shield(self.clone())
+    }
+
+    pub(crate) fn interrupts(&self) -> bool {
+        self.is_cancelled() && self.0.shields.load(Ordering::Acquire) == 0
+    }
+}
+
+/// See [`Cancel::shield`].
+#[derive(Debug)]
+pub struct Shield(Cancel);
+
+impl Drop for Shield {
+    fn drop(&mut self) {
+        self.0.0.shields.fetch_sub(1, Ordering::AcqRel);
+    }
+}
+
+/// Runs `work` in place. If the returned future is dropped early, `cancel` is set and the work
+/// moves to a task of its own, where it aborts in order or finishes the commit that it has begun.
+///
+/// That is cheaper than a task for every request, and the move polls the work at once, so that the
+/// flag needs no waker.
+pub fn cancel_on_drop<F>(cancel: Cancel, work: F) -> impl Future<Output = F::Output>
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    Guarded { cancel, work: Some(Box::pin(work)) }
+}
+
+struct Guarded<F: Future<Output: Send> + Send + 'static> {
+    cancel: Cancel,
+    work: Option<Pin<Box<F>>>,
+}
+
+impl<F: Future<Output: Send> + Send + 'static> Future for Guarded<F> {
+    type Output = F::Output;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        let Some(work) = &mut self.work else { return Poll::Pending };
+        let output = ready!(work.as_mut().poll(cx));
+        self.work = None;
+        Poll::Ready(output)
+    }
+}
+
+impl<F: Future<Output: Send> + Send + 'static> Drop for Guarded<F> {
+    fn drop(&mut self) {
+        if let Some(work) = self.work.take()
+            && !std::thread::panicking()
+            && let Ok(runtime) = Handle::try_current()
+        {
+            self.cancel.0.cancelled.store(true, Ordering::Release);
+            runtime.spawn(work);
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Scopes: units of work that commit, abort or retry as a whole.
+//!
+//! A [`Scope`] runs one [`Attempt`] after another. Each attempt has its own [`Resources`], which
+//! the [`ResourceProvider`]s fill and settle. This crate knows neither WebAssembly nor SQL.
+
+mod attempt;
+mod cancel;
+mod deadline;
+mod failure;
+mod provider;
+mod resources;
+mod retry;
+mod scope;
+
+pub use attempt::{Attempt, Verdict};
+pub use cancel::{Cancel, Shield, cancel_on_drop};
+pub use deadline::Deadline;
+pub use failure::{Failure, Kind};
+pub use provider::{Effect, Providers, ResourceProvider, Role};
+pub use resources::{Resources, Slot};
+pub use retry::RetryPolicy;
+pub use scope::{Scope, Terms};

@@ -1,0 +1,139 @@
+use parking_lot::Mutex;
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::task::Poll;
+use tokio::time::sleep;
+
+use crate::{Attempt, Cancel, Deadline, Failure, Kind, Providers, Resources, RetryPolicy, Verdict};
+
+/// What a scope is opened for, and within which bounds.
+#[derive(Clone)]
+pub struct Terms {
+    /// The atom that does the work.
+    pub atom: Arc<str>,
+    /// The work, such as `POST /bank/transfers`.
+    pub operation: Arc<str>,
+    /// When the work must be done, retries included.
+    pub deadline: Deadline,
+    /// When to try again.
+    pub retry: RetryPolicy,
+    /// Set when the caller goes away.
+    pub cancel: Cancel,
+    /// The scope that waits for this one.
+    pub parent: Option<Resources>,
+}
+
+impl Terms {
+    /// Runs `work` until it ends, the deadline passes or the caller goes away.
+    ///
+    /// # Cancel safety
+    ///
+    /// In the last two cases `work` is dropped wherever it stands.
+    pub async fn bound<T>(
+        &self,
+        work: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Failure> {
+        let mut work = pin!(work);
+        let watched = poll_fn(|cx| match work.as_mut().poll(cx) {
+            Poll::Pending if self.cancel.interrupts() => Poll::Ready(Err(cancelled())),
+            poll => poll,
+        });
+        self.deadline.bound(watched).await
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Failure> {
+        if self.cancel.is_cancelled() { Err(cancelled()) } else { self.deadline.check() }
+    }
+}
+
+fn cancelled() -> Failure {
+    Failure::new(Kind::Cancelled, "the caller went away before the commit")
+}
+
+/// What all attempts of a scope have in common.
+pub(crate) struct Shared {
+    pub(crate) id: u64,
+    pub(crate) terms: Terms,
+    pub(crate) irreversible: AtomicBool,
+    pub(crate) hints: Mutex<Vec<(usize, &'static str)>>,
+}
+
+/// A unit of work between two attempts.
+pub struct Scope {
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) providers: Arc<Providers>,
+    pub(crate) attempts: u32,
+}
+
+impl Scope {
+    /// A scope that has not tried anything yet.
+    pub fn new(providers: Arc<Providers>, terms: Terms) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let shared = Shared {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            terms,
+            irreversible: AtomicBool::new(false),
+            hints: Mutex::default(),
+        };
+        Self { shared: Arc::new(shared), providers, attempts: 0 }
+    }
+
+    /// Runs `work` once per attempt, and returns the last result once its attempt is settled.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future during the work aborts the attempt in the background. Dropping it
+    /// during a commit leaves the outcome unknown: use [`cancel_on_drop`](crate::cancel_on_drop).
+    pub async fn run<T, F>(mut self, mut work: impl FnMut(Resources) -> F) -> Result<T, Failure>
+    where
+        F: Future<Output = Result<T, Failure>>,
+    {
+        loop {
+            let attempt = self.open().await?;
+            let resources = attempt.resources();
+            let result = resources.terms().bound(work(resources.clone())).await;
+            match attempt.finish(result.as_ref().err().cloned()).await? {
+                Verdict::Committed | Verdict::Aborted => return result,
+                Verdict::Again(scope) => self = scope,
+            }
+        }
+    }
+
+    /// Opens the next attempt. A provider that fails to open uses up an attempt.
+    pub async fn open(mut self) -> Result<Attempt, Failure> {
+        loop {
+            self.shared.terms.check()?;
+            self.attempts += 1;
+            let mut attempt = Attempt::new(&self);
+            match attempt.open_providers().await {
+                Ok(()) => return Ok(attempt),
+                Err(failure) => self = attempt.fail(failure).await?,
+            }
+        }
+    }
+
+    /// Waits out the backoff, or gives up with `failure`.
+    pub(crate) async fn retry(self, mut failure: Failure) -> Result<Self, Failure> {
+        let terms = &self.shared.terms;
+        let pause = terms.retry.pause_after(self.attempts, &failure).filter(|&pause| {
+            let in_time = terms.deadline.remaining() > pause;
+            in_time
+                && !terms.cancel.is_cancelled()
+                && !self.shared.irreversible.load(Ordering::Acquire)
+        });
+        let Some(pause) = pause else {
+            // An enclosing scope must not multiply the attempts that were spent here.
+            failure.retryable = false;
+            if self.attempts > 1 {
+                failure = failure.context(format_args!("after {} attempts", self.attempts));
+            }
+            return Err(failure);
+        };
+        let (atom, cause) = (&*terms.atom, failure.kind.name());
+        tracing::debug!(atom, attempt = self.attempts, cause, "retrying {}", terms.operation);
+        sleep(pause).await;
+        Ok(self)
+    }
+}
