@@ -1,0 +1,176 @@
+//! What a built-in implements: link once, configure per provision, serve per call.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use elements_provision::{Declaration, Diagnostic, Diagnostics, Place, Secrets};
+use elements_scope::{Failure, ResourceProvider};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use wasmtime::component::Linker;
+
+use crate::manager::ResourceManager;
+use crate::{Atom, Guest, Probe};
+
+/// A kind of built-in atom. One value serves the whole process.
+#[async_trait]
+pub trait Builtin: Send + Sync {
+    /// What `use:` calls it.
+    fn name(&self) -> &'static str;
+
+    /// The interfaces that atoms import from it, with their versions.
+    fn offers(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// The interfaces that it calls on the atoms that export them, with their versions.
+    fn drives(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Defines what it offers. [`Guest::service`] leads from a call to the [`Service`].
+    fn link(&self, _linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
+        Ok(())
+    }
+
+    /// The JSON Schema of its `config`.
+    fn config_schema(&self) -> Value;
+
+    /// Checks one declaration, without touching a store or a socket.
+    fn configure(&self, setup: Setup<'_>) -> Result<Arc<dyn Service>, Diagnostics>;
+
+    /// A titled list of what a component has for this built-in, for `inspect`.
+    async fn inspect(
+        &self,
+        _probe: &Probe<'_>,
+    ) -> Result<Option<(&'static str, Vec<String>)>, Failure> {
+        Ok(None)
+    }
+}
+
+/// What a built-in is configured from.
+pub struct Setup<'a> {
+    /// The name of the provision.
+    pub provision: &'a Arc<str>,
+    /// Differs for each provision that the process loads.
+    pub provision_id: u64,
+    /// Differs for each atom of the provision: the key for the service's slots and hints.
+    pub id: usize,
+    /// What the provision says.
+    pub declaration: &'a Declaration,
+    /// What must stay out of the log.
+    pub secrets: &'a Arc<Secrets>,
+    pub(crate) config: &'a Value,
+}
+
+impl Setup<'_> {
+    /// The configuration, which has passed the schema.
+    pub fn config<T: DeserializeOwned>(&self) -> Result<T, Diagnostics> {
+        serde_path_to_error::deserialize(self.config).map_err(|error| {
+            let path: Vec<_> =
+                error.path().iter().map(|key| key.to_string().replace(['[', ']'], "")).collect();
+            let path: Vec<_> = path.iter().map(String::as_str).collect();
+            self.error(&path, error.inner()).help("correct the value, or leave the key out").into()
+        })
+    }
+
+    /// An error at a key of the configuration.
+    pub fn error(&self, path: &[&str], message: impl std::fmt::Display) -> Diagnostic {
+        let message = format!("`{}.{}`: {message}", self.declaration.name, path.join("."));
+        Diagnostic::new(message, &self.declaration.config.place(path))
+    }
+}
+
+/// Something that only one atom of the process may have, such as a route.
+pub struct Claim {
+    /// Equal for claims that clash.
+    pub key: String,
+    /// What is claimed, for people.
+    pub what: String,
+    /// Who claims it.
+    pub atom: String,
+    /// Where.
+    pub place: Place,
+    /// How to resolve a clash.
+    pub remedy: &'static str,
+}
+
+/// One declared built-in. The life-cycle hooks run in the order listed.
+#[async_trait]
+pub trait Service: Any + Send + Sync {
+    /// Its part in scopes, if it has one.
+    fn provider(self: Arc<Self>) -> Option<Arc<dyn ResourceProvider>> {
+        None
+    }
+
+    /// Meets the atoms that are wired to it, still without touching a store or a socket.
+    async fn attach(&self, _attachment: Attachment<'_>) -> Result<(), Diagnostics> {
+        Ok(())
+    }
+
+    /// What it needs for itself alone.
+    fn claims(&self) -> Vec<Claim> {
+        Vec::new()
+    }
+
+    /// Lines for `check`.
+    fn summary(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Gets ready for the atoms that import from it.
+    async fn post_init(&self) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// Once every atom of the provision is past `post-init`.
+    async fn start(&self) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// Begins to take work from outside, once every provision has launched. Returns the URLs that
+    /// it listens on; the process runs for as long as there are any.
+    fn serve(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Stops taking work, and waits for what it has taken.
+    async fn drain(&self) {}
+
+    /// After the atoms that depend on it have shut down.
+    async fn shutdown(&self) {}
+}
+
+/// A service's view of its wired provision.
+pub struct Attachment<'a> {
+    /// The components that import from it or export to it.
+    pub atoms: Vec<Atom>,
+    pub(crate) manager: &'a ResourceManager,
+    pub(crate) index: usize,
+}
+
+impl Attachment<'_> {
+    /// The built-ins of type `T` that it can see, by name.
+    pub fn services<T: Service>(&self) -> Vec<(&str, Arc<T>)> {
+        let own = &self.manager.nodes[self.index].declaration;
+        let visible = self.manager.nodes.iter().filter(|node| own.sees(&node.declaration));
+        let typed = visible.filter_map(|node| {
+            let service = node.service()?.clone() as Arc<dyn Any + Send + Sync>;
+            Some((&*node.name, service.downcast().ok()?))
+        });
+        typed.collect()
+    }
+
+    /// Whether it stands behind the import `interface` of `atom`.
+    pub fn offers_to(&self, atom: &Atom, interface: &str) -> bool {
+        let binding =
+            self.manager.import_of(atom.index, interface).ok().and_then(|(_, binding)| binding);
+        binding.is_some_and(|binding| binding.target == self.index)
+    }
+
+    /// Whether some atom failed to load, so that its absence is no news.
+    pub fn is_incomplete(&self) -> bool {
+        self.manager.nodes.iter().any(|node| node.component().is_none() && node.service().is_none())
+    }
+}

@@ -1,0 +1,232 @@
+//! The context that a call carries from atom to atom.
+
+use std::sync::Arc;
+
+use elements_scope::{Cancel, Deadline, Failure, Kind, Resources, Scope, Shield, Slot, Terms};
+use tokio::sync::MutexGuard;
+use wasmtime::component::{ComponentExportIndex, ComponentNamedList, Lift, Lower, Val};
+
+use crate::Export;
+use crate::errors::Error;
+use crate::instance::{Instance, Instances};
+use crate::manager::{Keeper, ResourceManager};
+
+/// An atom that is being called, and the ones that wait for it.
+pub(crate) struct Chain {
+    atom: usize,
+    caller: Option<Arc<Chain>>,
+}
+
+impl Chain {
+    pub(crate) fn atoms(&self) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(self), |link| link.caller.as_deref()).map(|link| link.atom)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Call {
+    pub(crate) manager: Arc<ResourceManager>,
+    pub(crate) scope: Option<Resources>,
+    instances: Arc<Instances>,
+    chain: Arc<Chain>,
+    operation: Arc<str>,
+    deadline: Deadline,
+    cancel: Cancel,
+    /// Set during `init`, and in all that it calls.
+    initializing: bool,
+}
+
+/// The key of [`Instances`] among an attempt's slots, which differ by type too.
+const INSTANCES: usize = 0;
+
+impl Call {
+    /// The host's call to `atom`, outside any scope. [`Self::close`] ends it.
+    pub(crate) fn unscoped(
+        manager: Arc<ResourceManager>,
+        atom: usize,
+        operation: Arc<str>,
+        deadline: Deadline,
+        cancel: Cancel,
+    ) -> Self {
+        let (instances, chain) = (Arc::default(), Arc::new(Chain { atom, caller: None }));
+        Self {
+            manager,
+            scope: None,
+            instances,
+            chain,
+            operation,
+            deadline,
+            cancel,
+            initializing: false,
+        }
+    }
+
+    /// The host's call to `atom` in a scope, which `caller` has opened if the host has not.
+    pub(crate) fn scoped(
+        manager: Arc<ResourceManager>,
+        atom: usize,
+        resources: &Resources,
+        caller: Option<Arc<Chain>>,
+    ) -> Self {
+        let terms = resources.terms();
+        Self {
+            manager,
+            scope: Some(resources.clone()),
+            instances: resources.slot(INSTANCES),
+            chain: Arc::new(Chain { atom, caller }),
+            operation: terms.operation.clone(),
+            deadline: terms.deadline,
+            cancel: terms.cancel.clone(),
+            initializing: false,
+        }
+    }
+
+    pub(crate) fn close(&self, succeeded: bool) {
+        self.instances.close(succeeded);
+    }
+
+    /// The atom that is called.
+    pub(crate) fn atom(&self) -> usize {
+        self.chain.atom
+    }
+
+    /// Frees a hook that runs after the outcome is known from the scope's deadline and caller.
+    pub(crate) fn with_grace(self) -> Self {
+        let deadline = Deadline::after(self.manager.nodes[self.atom()].declaration.limits.deadline);
+        Self { deadline, cancel: Cancel::default(), ..self }
+    }
+
+    /// This atom's call to `target`, which stays in the scope and has its own limits too.
+    pub(crate) fn onward(&self, target: usize) -> Result<Self, Failure> {
+        let limit = self.manager.nodes[self.atom()].declaration.limits.call_depth;
+        if self.chain.atoms().count() > limit as usize {
+            let message =
+                format!("calls between atoms nest deeper than {limit} (`limits.call-depth`)");
+            return Err(Failure::new(Kind::Limit, message));
+        }
+        let chain = Arc::new(Chain { atom: target, caller: Some(self.chain.clone()) });
+        Ok(Self { chain, ..self.clone() }.within_own_deadline())
+    }
+
+    pub(crate) fn within_own_deadline(self) -> Self {
+        let own = Deadline::after(self.manager.nodes[self.atom()].declaration.limits.deadline);
+        Self { deadline: self.deadline.min(own), ..self }
+    }
+
+    /// An independent scope for this atom.
+    pub(crate) fn nested_scope(&self) -> Result<Scope, Failure> {
+        if self.initializing {
+            return Err(Failure::new(Kind::Denied, "`init` cannot open a scope; `post-init` can"));
+        }
+        let node = &self.manager.nodes[self.atom()];
+        let limit = node.declaration.limits.nested_scopes;
+        if self.scope.iter().flat_map(Resources::lineage).count() > limit as usize {
+            let message = format!("scopes nest deeper than {limit} (`limits.nested-scopes`)");
+            return Err(Failure::new(Kind::Limit, message));
+        }
+        let terms = Terms {
+            atom: node.name.clone(),
+            operation: self.operation.clone(),
+            deadline: self.deadline,
+            retry: node.retry(),
+            cancel: self.cancel.clone(),
+            parent: self.scope.clone(),
+        };
+        Ok(Scope::new(self.manager.providers_for(Some(&self.chain)), terms))
+    }
+
+    /// The same call, inside a scope that the atom has opened.
+    pub(crate) fn inside(&self, resources: Resources) -> Self {
+        Self { instances: resources.slot(INSTANCES), scope: Some(resources), ..self.clone() }
+    }
+
+    /// Calls an export on the instance that the atom's lifetime picks.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future throws the instance away, as a trap does.
+    pub(crate) async fn invoke<P, R>(&self, export: Export, params: P) -> Result<R, Failure>
+    where
+        P: ComponentNamedList + Lower + Send + Sync,
+        R: ComponentNamedList + Lift + Send + Sync + 'static,
+    {
+        let _running = self.manager.engine.ticker.run();
+        self.deadline
+            .bound(async {
+                let mut lease = self.lease().await?;
+                let result = lease.instance.call(Some(self.clone()), export, params).await?;
+                self.give_back(lease);
+                Ok(result)
+            })
+            .await
+    }
+
+    /// As [`Self::invoke`], for a function whose type the host does not know.
+    pub(crate) async fn invoke_untyped(
+        &self,
+        export: ComponentExportIndex,
+        params: &[Val],
+        results: &mut [Val],
+    ) -> Result<(), Failure> {
+        self.deadline
+            .bound(async {
+                let mut lease = self.lease().await?;
+                lease.instance.call_untyped(self.clone(), export, params, results).await?;
+                self.give_back(lease);
+                Ok(())
+            })
+            .await
+    }
+
+    async fn lease(&self) -> Result<Lease<'_>, Failure> {
+        let atom = self.atom();
+        let (kept, turn) = match &self.manager.component(atom)?.keeper {
+            Keeper::Scope => (self.instances.take(atom), None),
+            Keeper::Pool(pool) => (self.instances.take(atom).or_else(|| pool.take()), None),
+            Keeper::Singleton(_) if self.chain.atoms().skip(1).any(|caller| caller == atom) => {
+                let name = &self.manager.nodes[atom].name;
+                let message =
+                    format!("the singleton `{name}` is called while it waits for that call");
+                return Err(Failure::new(Kind::Invalid, message));
+            }
+            Keeper::Singleton(instance) => {
+                let mut turn = instance.lock().await;
+                // A client that goes away must not cost everybody the singleton's state.
+                (turn.take(), Some((turn, self.cancel.shield())))
+            }
+        };
+        let instance = match kept {
+            Some(instance) => instance,
+            None => self.instantiate().await?,
+        };
+        Ok(Lease { instance, turn })
+    }
+
+    async fn instantiate(&self) -> Result<Instance, Failure> {
+        let atom = self.manager.component(self.atom())?;
+        let mut instance = Instance::new(&atom.compiled.pre, atom.profile.clone()).await?;
+        if let Some(lifecycle) = &atom.compiled.lifecycle {
+            let call = Self { scope: None, initializing: true, ..self.clone() };
+            let (outcome,): (Result<(), Error>,) =
+                instance.call(Some(call), lifecycle.init, (atom.config_json.as_str(),)).await?;
+            outcome.map_err(|error| {
+                let message =
+                    format!("`init` of `{}` failed: {}", atom.profile.name, Failure::from(error));
+                Failure::new(Kind::Failed, message)
+            })?;
+        }
+        Ok(instance)
+    }
+
+    fn give_back(&self, Lease { instance, turn }: Lease<'_>) {
+        match turn {
+            Some((mut turn, _shield)) => *turn = Some(instance),
+            None => self.instances.park(self.atom(), instance, self.manager.pool_of(self.atom())),
+        }
+    }
+}
+
+struct Lease<'a> {
+    instance: Instance,
+    turn: Option<(MutexGuard<'a, Option<Instance>>, Shield)>,
+}

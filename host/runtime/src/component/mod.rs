@@ -1,0 +1,132 @@
+//! Component files: compiled, linked and asked about themselves, once per content.
+
+mod forward;
+mod lifecycle;
+mod probe;
+mod shape;
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Arc, Weak};
+
+use elements_provision::format_size;
+use parking_lot::Mutex;
+use wasmtime::component::{Component, InstancePre, Linker};
+
+pub(crate) use self::forward::bind_functions;
+pub(crate) use self::lifecycle::{Descriptor, Hook, Lifecycle};
+pub use self::probe::Probe;
+pub(crate) use self::probe::find_export;
+pub(crate) use self::shape::{Import, Shape};
+use crate::engine::{Engine, digest};
+use crate::provider::ProviderExports;
+use crate::{Builtin, Guest};
+
+/// Why a component cannot be used, and what to do about it.
+pub(crate) struct Unusable {
+    pub(crate) cause: String,
+    pub(crate) remedy: String,
+}
+
+impl Unusable {
+    pub(crate) fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { cause: cause.into(), remedy: remedy.into() }
+    }
+
+    pub(crate) fn rebuild(cause: impl Into<String>) -> Self {
+        Self::new(cause, "rebuild the atom with the SDK or the WIT of this host's version")
+    }
+}
+
+/// A component that is ready to be instantiated.
+pub(crate) struct Compiled {
+    pub(crate) digest: String,
+    pub(crate) pre: InstancePre<Guest>,
+    pub(crate) shape: Shape,
+    pub(crate) lifecycle: Option<Lifecycle>,
+    pub(crate) provider: Option<ProviderExports>,
+    pub(crate) descriptor: Descriptor,
+}
+
+/// Turns files into [`Compiled`]s, which provisions share.
+pub(crate) struct Loader {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) builtins: Vec<Arc<dyn Builtin>>,
+    linker: Linker<Guest>,
+    loaded: Mutex<HashMap<String, Weak<Compiled>>>,
+}
+
+impl Loader {
+    pub(crate) fn new(engine: Engine, builtins: Vec<Arc<dyn Builtin>>) -> wasmtime::Result<Self> {
+        let mut linker = Linker::new(&engine.wasm);
+        Guest::link(&mut linker)?;
+        builtins.iter().try_for_each(|builtin| builtin.link(&mut linker))?;
+        Ok(Self { engine: Arc::new(engine), builtins, linker, loaded: Mutex::default() })
+    }
+
+    pub(crate) async fn load(
+        &self,
+        path: &Path,
+        size_limit: u64,
+    ) -> Result<Arc<Compiled>, Unusable> {
+        let bytes = read(path, size_limit).await?;
+        let digest = digest(&bytes);
+        if let Some(compiled) = self.loaded.lock().get(&digest).and_then(Weak::upgrade) {
+            return Ok(compiled);
+        }
+        let (engine, key) = (self.engine.clone(), digest.clone());
+        let component = tokio::task::spawn_blocking(move || engine.compile(&key, &bytes)).await;
+        let component = component.unwrap_or_else(|error| Err(error.into())).map_err(|error| {
+            let cause = format!("{} cannot be compiled: {}", path.display(), error.root_cause());
+            Unusable::new(cause, "the file may be damaged or cut short; build or copy it again")
+        })?;
+        let compiled = Arc::new(self.link(digest.clone(), &component).await?);
+        let mut loaded = self.loaded.lock();
+        loaded.retain(|_, compiled| compiled.strong_count() > 0);
+        loaded.insert(digest, Arc::downgrade(&compiled));
+        Ok(compiled)
+    }
+
+    async fn link(&self, digest: String, component: &Component) -> Result<Compiled, Unusable> {
+        let shape = Shape::of(component, &self.builtins)?;
+        let mut linker = self.linker.clone();
+        let pre =
+            forward::link(&mut linker, &shape).and_then(|()| linker.instantiate_pre(component));
+        let pre = pre.map_err(|error| shape.explain_link_error(&error))?;
+        let lifecycle = Lifecycle::of(&pre, &shape)?;
+        let provider = ProviderExports::of(&pre, &shape)?;
+        let descriptor = match &lifecycle {
+            Some(lifecycle) => lifecycle.describe(&Probe::new(&self.engine, &pre, &shape)).await?,
+            None => Descriptor::default(),
+        };
+        Ok(Compiled { digest, pre, shape, lifecycle, provider, descriptor })
+    }
+}
+
+async fn read(path: &Path, size_limit: u64) -> Result<Vec<u8>, Unusable> {
+    let name = path.display();
+    let unreadable = |error: std::io::Error| {
+        Unusable::new(
+            format!("cannot read {name}: {error}"),
+            "build the atom first, and give its path relative to the file that names it",
+        )
+    };
+    let metadata = tokio::fs::metadata(path).await.map_err(unreadable)?;
+    if !metadata.is_file() {
+        return Err(unreadable(std::io::Error::other("it is not a file")));
+    }
+    if metadata.len() > size_limit {
+        let cause = format!("{name} is larger than the limit of {}", format_size(size_limit));
+        return Err(Unusable::new(cause, "raise `limits.component-size`"));
+    }
+    let bytes = tokio::fs::read(path).await.map_err(unreadable)?;
+    let remedy = "build it as a component; in Rust, a `cdylib` for the target `wasm32-wasip2`";
+    match bytes.as_slice() {
+        [0, b'a', b's', b'm', _, _, 1, 0, ..] => Ok(bytes),
+        [0, b'a', b's', b'm', ..] => Err(Unusable::new(
+            format!("{name} is a core WebAssembly module, not a component"),
+            remedy,
+        )),
+        _ => Err(Unusable::new(format!("{name} is not a WebAssembly component"), remedy)),
+    }
+}

@@ -1,0 +1,85 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use elements_scope::{Deadline, Failure, Kind};
+use wasmtime::component::types::ComponentItem;
+use wasmtime::component::{ComponentNamedList, InstancePre, Lift, Lower};
+
+use super::Shape;
+use crate::engine::Engine;
+use crate::guest::Profile;
+use crate::instance::Instance;
+use crate::interface::InterfaceName;
+use crate::{Export, Guest};
+
+const TIME_LIMIT: Duration = Duration::from_secs(10);
+
+/// Asks a component about itself, on an instance that has no configuration and can reach nothing.
+pub struct Probe<'a> {
+    engine: &'a Engine,
+    pre: &'a InstancePre<Guest>,
+    shape: &'a Shape,
+}
+
+impl<'a> Probe<'a> {
+    pub(crate) fn new(engine: &'a Engine, pre: &'a InstancePre<Guest>, shape: &'a Shape) -> Self {
+        Self { engine, pre, shape }
+    }
+
+    /// Whether the component exports `interface`, in a compatible version.
+    pub fn exports(&self, interface: &str) -> bool {
+        self.shape.export(&InterfaceName::parse(interface)).is_some()
+    }
+
+    /// Finds an exported function and checks its type.
+    pub fn export<P, R>(&self, interface: &str, function: &str) -> Result<Export, Failure>
+    where
+        P: ComponentNamedList + Lower,
+        R: ComponentNamedList + Lift,
+    {
+        find_export::<P, R>(self.pre, self.shape, interface, function)
+    }
+
+    /// Calls a function without parameters.
+    pub async fn call<R>(&self, export: Export) -> Result<R, Failure>
+    where
+        R: ComponentNamedList + Lift + Send + Sync + 'static,
+    {
+        let profile = Arc::new(Profile { name: "the atom".into(), ..Profile::default() });
+        let _running = self.engine.ticker.run();
+        let call = async { Instance::new(self.pre, profile).await?.call(None, export, ()).await };
+        Deadline::after(TIME_LIMIT).bound(call).await.map_err(|failure| match failure.kind {
+            Kind::Deadline => {
+                Failure::new(Kind::Deadline, format!("no answer within {TIME_LIMIT:?}"))
+            }
+            _ => failure,
+        })
+    }
+}
+
+pub(crate) fn find_export<P, R>(
+    pre: &InstancePre<Guest>,
+    shape: &Shape,
+    interface: &str,
+    function: &str,
+) -> Result<Export, Failure>
+where
+    P: ComponentNamedList + Lower,
+    R: ComponentNamedList + Lift,
+{
+    let component = pre.component();
+    let exported = shape.export(&InterfaceName::parse(interface));
+    let instance =
+        exported.and_then(|name| component.get_export_index(None, name.to_string().as_str()));
+    let problem =
+        match instance.and_then(|instance| component.get_export(Some(&instance), function)) {
+            Some((ComponentItem::ComponentFunc(ty), index)) => {
+                match ty.typecheck::<P, R>(&pre.instance_type()) {
+                    Ok(()) => return Ok(Export(index)),
+                    Err(error) => format!("has the wrong type: {error:#}"),
+                }
+            }
+            _ => "is missing".to_owned(),
+        };
+    Err(Failure::new(Kind::Invalid, format!("its export `{function}` of {interface} {problem}")))
+}

@@ -1,0 +1,207 @@
+//! The host's side of one atom instance.
+
+pub(crate) mod bindings;
+mod limiter;
+mod output;
+mod registry;
+mod scopes;
+mod wasi;
+
+use std::any::Any;
+use std::sync::Arc;
+
+use elements_provision::{AtomLimits, Grants, Secrets};
+use elements_scope::{Failure, Kind, Resources};
+use wasmtime::component::{HasSelf, Linker, Resource, ResourceTable};
+use wasmtime::{Store, UpdateDeadline};
+
+use self::bindings::elements::atom as wit;
+use self::limiter::Limiter;
+use self::output::Output;
+use self::scopes::Opened;
+use crate::call::Call;
+use crate::wiring::Binding;
+use crate::{Declared, Service};
+
+/// The most handles, such as cursors and open files, that one instance may hold.
+const HANDLES: usize = 10_000;
+
+/// What all instances of an atom have in common.
+#[derive(Default)]
+pub(crate) struct Profile {
+    pub(crate) provision: Arc<str>,
+    pub(crate) name: Arc<str>,
+    pub(crate) limits: AtomLimits,
+    pub(crate) grants: Grants,
+    pub(crate) secrets: Arc<Secrets>,
+}
+
+/// The data of an instance's store, on which built-ins implement their interfaces.
+pub struct Guest {
+    profile: Arc<Profile>,
+    /// The call that the instance is serving. A probe has none.
+    call: Option<Call>,
+    /// The scopes that it has opened during that call, innermost last.
+    opened: Vec<Opened>,
+    /// Where the next call through an import goes instead.
+    redirect: Option<(usize, Binding)>,
+    table: ResourceTable,
+    limiter: Limiter,
+    /// Made on first use: most requests never touch WASI.
+    wasi: Option<wasmtime_wasi::WasiCtx>,
+    output: Option<Output>,
+}
+
+impl Guest {
+    pub(crate) fn store(engine: &wasmtime::Engine, profile: Arc<Profile>) -> Store<Self> {
+        let mut table = ResourceTable::new();
+        table.set_max_capacity(HANDLES);
+        let memory = usize::try_from(profile.limits.memory).unwrap_or(usize::MAX);
+        let guest = Self {
+            profile,
+            call: None,
+            opened: Vec::new(),
+            redirect: None,
+            table,
+            limiter: Limiter::new(memory),
+            wasi: None,
+            output: None,
+        };
+        let mut store = Store::new(engine, guest);
+        store.limiter(|guest| &mut guest.limiter);
+        store.set_max_component_handles(HANDLES);
+        // Lists may overlap in the guest's memory, so their copies could be larger than all of it.
+        store.set_hostcall_fuel(memory.max(16 << 20));
+        // Unlike a plain wake-up, tokio's yield lets timers and sockets go first.
+        store.epoch_deadline_callback(|_| {
+            Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now())))
+        });
+        store.set_epoch_deadline(1);
+        store
+    }
+
+    /// Links what every atom has without injection.
+    pub(crate) fn link(linker: &mut Linker<Self>) -> wasmtime::Result<()> {
+        wasmtime_wasi::p2::add_to_linker_async(linker)?;
+        wit::log::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)?;
+        wit::registry::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)?;
+        wit::scopes::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)
+    }
+
+    /// The atom's name in its provision.
+    pub fn name(&self) -> &Arc<str> {
+        &self.profile.name
+    }
+
+    /// The atom's limits.
+    pub fn limits(&self) -> &AtomLimits {
+        &self.profile.limits
+    }
+
+    /// What the atom's component declares to built-ins.
+    pub fn declared(&self) -> Result<Declared<'_>, Failure> {
+        let call = self.current()?;
+        Ok(Declared(&call.manager.component(call.atom())?.compiled))
+    }
+
+    /// Gives the instance a handle on `value`.
+    pub fn new_handle<T: Send + 'static>(&mut self, value: T) -> Result<Resource<T>, Failure> {
+        let full =
+            |_| Failure::new(Kind::Limit, format!("the atom holds more than {HANDLES} handles"));
+        self.table.push(value).map_err(full)
+    }
+
+    /// What a handle stands for.
+    pub fn handle<T: 'static>(&mut self, handle: &Resource<T>) -> Result<&mut T, Failure> {
+        self.table.get_mut(handle).map_err(|error| Failure::new(Kind::Invalid, error.to_string()))
+    }
+
+    /// Takes back a handle that the instance has dropped.
+    pub fn drop_handle<T: 'static>(&mut self, handle: Resource<T>) -> wasmtime::Result<T> {
+        Ok(self.table.delete(handle)?)
+    }
+
+    /// The innermost scope that the instance runs in.
+    pub fn scope(&self) -> Result<Resources, Failure> {
+        let outside = || {
+            let message = "this needs a scope, and none is open here; open one with `commit`";
+            Failure::new(Kind::Invalid, message)
+        };
+        let resources = self.current()?.scope.clone().ok_or_else(outside)?;
+        resources.ensure_running()?;
+        Ok(resources)
+    }
+
+    /// The built-in behind the import `interface`, or the public one called `name`.
+    pub fn service<T: Service>(
+        &self,
+        interface: &str,
+        name: Option<&str>,
+    ) -> Result<Arc<T>, Failure> {
+        let call = self.current()?;
+        let (import, binding) = call.manager.import_of(call.atom(), interface)?;
+        let target = match (name, binding) {
+            (Some(name), _) => call.manager.redirect(call.atom(), import, name)?.target,
+            (None, Some(binding)) => binding.target,
+            (None, None) => return Err(call.manager.unbound(call.atom(), import)),
+        };
+        let service = call.manager.nodes[target].service();
+        let service = service
+            .and_then(|service| (service.clone() as Arc<dyn Any + Send + Sync>).downcast().ok());
+        service.ok_or_else(|| call.manager.unbound(call.atom(), import))
+    }
+
+    /// The context for what the instance calls.
+    pub(crate) fn current(&self) -> Result<&Call, Failure> {
+        let innermost = self.opened.last().map(|opened| &opened.call);
+        innermost.or(self.call.as_ref()).ok_or_else(|| {
+            Failure::new(Kind::Denied, "an atom can reach nothing while it describes itself")
+        })
+    }
+
+    pub(crate) fn take_redirect(&mut self, import: usize) -> Option<Binding> {
+        self.redirect.take_if(|(redirected, _)| *redirected == import).map(|(_, binding)| binding)
+    }
+
+    pub(crate) fn enter(&mut self, call: Call) {
+        self.call = Some(call);
+    }
+
+    /// Ends a call, and turns a trap into a failure with the atom's last words.
+    pub(crate) async fn leave<T>(&mut self, result: wasmtime::Result<T>) -> Result<T, Failure> {
+        let result = result.map_err(|error| self.explain(&error));
+        if let Some(output) = &self.output {
+            output.flush();
+        }
+        if !self.opened.is_empty() {
+            Box::pin(self.abandon_scopes(result.as_ref().err())).await;
+        }
+        (self.call, self.redirect) = (None, None);
+        result
+    }
+
+    fn explain(&self, error: &wasmtime::Error) -> Failure {
+        if let Some(failure) = error.downcast_ref::<Failure>() {
+            return failure.clone();
+        }
+        if error.is::<wasmtime::PoolConcurrencyLimitError>() {
+            return Failure::new(
+                Kind::Unavailable,
+                format!("the host has no room for an instance: {error}"),
+            );
+        }
+        let mut message = format!("`{}` trapped: {}", self.name(), error.root_cause());
+        let last_words = self.output.as_ref().map(Output::take_errors).unwrap_or_default();
+        if !last_words.is_empty() {
+            message = format!("{message}: {last_words}");
+        }
+        tracing::debug!(atom = &**self.name(), backtrace = ?format!("{error:?}"), "trapped");
+        Failure::new(Kind::Trap, message)
+    }
+}
+
+impl wit::log::Host for Guest {
+    fn log(&mut self, level: wit::log::Level, message: String) {
+        output::log(&self.profile, level, &message);
+    }
+}

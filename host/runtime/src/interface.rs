@@ -1,0 +1,82 @@
+use std::fmt;
+
+use semver::Version;
+
+/// The name of a WIT interface, such as `sample:utility/greeter@1.2.0`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct InterfaceName {
+    /// All but the version.
+    pub(crate) path: String,
+    pub(crate) version: Option<Version>,
+}
+
+impl InterfaceName {
+    pub(crate) fn parse(name: &str) -> Self {
+        match name.split_once('@').map(|(path, version)| (path, Version::parse(version))) {
+            Some((path, Ok(version))) => Self { path: path.to_owned(), version: Some(version) },
+            _ => Self { path: name.to_owned(), version: None },
+        }
+    }
+
+    /// `greeter` in the example above.
+    pub(crate) fn short(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or(&self.path)
+    }
+
+    /// Whether `name` is this one, short or in full, with or without a version.
+    pub(crate) fn is_called(&self, name: &str) -> bool {
+        let name = name.split_once('@').map_or(name, |(path, _)| path);
+        name == self.path || name == self.short()
+    }
+
+    /// Whether both are one interface, in versions that semver calls compatible.
+    pub(crate) fn matches(&self, other: &Self) -> bool {
+        self.path == other.path
+            && match (&self.version, &other.version) {
+                (Some(a), Some(b)) if a.pre.is_empty() && b.pre.is_empty() => track(a) == track(b),
+                (a, b) => a == b,
+            }
+    }
+
+    pub(crate) fn version_text(&self) -> String {
+        self.version
+            .as_ref()
+            .map_or("no version".to_owned(), |version| format!("version {version}"))
+    }
+}
+
+/// The part of a version that a compatible one shares.
+fn track(version: &Version) -> (u64, u64, u64) {
+    match (version.major, version.minor) {
+        (0, 0) => (0, 0, version.patch),
+        (0, minor) => (0, minor, 0),
+        (major, _) => (major, 0, 0),
+    }
+}
+
+impl fmt::Display for InterfaceName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.path)?;
+        self.version.iter().try_for_each(|version| write!(f, "@{version}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::InterfaceName;
+
+    #[test]
+    fn versions_match_as_semver_says() {
+        let matches = |a, b| {
+            InterfaceName::parse(&format!("a:b/c{a}"))
+                .matches(&InterfaceName::parse(&format!("a:b/c{b}")))
+        };
+        assert!(matches("@1.0.0", "@1.4.2") && matches("@0.1.3", "@0.1.0") && matches("", ""));
+        assert!(!matches("@1.0.0", "@2.0.0") && !matches("@0.1.0", "@0.2.0"));
+        assert!(
+            !matches("@0.0.1", "@0.0.2")
+                && !matches("@1.0.0-rc.1", "@1.0.0")
+                && !matches("", "@1.0.0")
+        );
+    }
+}

@@ -1,0 +1,169 @@
+use std::any::Any;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use elements_provision::{Diagnostic, Diagnostics};
+use elements_scope::Failure;
+
+use crate::component::Hook;
+use crate::manager::{Body, ComponentAtom, Node, ResourceManager};
+use crate::{Atom, AtomReport, Attachment, Claim, Service};
+
+/// A provision that is checked and wired. An [`Application`](crate::Application) runs it.
+pub struct Provision {
+    manager: Arc<ResourceManager>,
+    /// Its atoms in dependency order.
+    order: Vec<usize>,
+}
+
+impl Provision {
+    /// Introduces each built-in to the components that are wired to it.
+    pub(crate) async fn attach(
+        manager: Arc<ResourceManager>,
+        order: Vec<usize>,
+        errors: &mut Diagnostics,
+    ) -> Self {
+        for (index, node) in manager.nodes.iter().enumerate() {
+            let Some(service) = node.service() else { continue };
+            let is_wired = |component: &ComponentAtom| {
+                component.bindings.iter().flatten().any(|binding| binding.target == index)
+                    || component.drivers.iter().any(|(_, driver)| *driver == index)
+            };
+            let wired = (0..manager.nodes.len())
+                .filter(|&atom| manager.nodes[atom].component().is_some_and(is_wired));
+            let atoms = wired.filter_map(|atom| Atom::new(&manager, atom)).collect();
+            if let Err(more) = service.attach(Attachment { atoms, manager: &manager, index }).await
+            {
+                errors.extend(more);
+            }
+        }
+        let provision = Self { manager, order };
+        errors.extend(clashes(provision.claims()));
+        provision
+    }
+
+    /// The stem of its file's name.
+    pub fn name(&self) -> &str {
+        &self.manager.name
+    }
+
+    /// Each atom and what it is wired to, in declaration order and without secrets.
+    pub fn report(&self) -> Vec<AtomReport> {
+        self.manager.nodes.iter().map(|node| AtomReport::of(node, &self.manager)).collect()
+    }
+
+    /// Its built-ins of type `T`, by name.
+    pub fn services<T: Service>(&self) -> Vec<(&str, Arc<T>)> {
+        let typed = self.manager.nodes.iter().filter_map(|node| {
+            let service = node.service()?.clone() as Arc<dyn Any + Send + Sync>;
+            Some((&*node.name, service.downcast().ok()?))
+        });
+        typed.collect()
+    }
+
+    pub(crate) fn all_services(&self) -> impl Iterator<Item = &Arc<dyn Service>> {
+        self.manager.nodes.iter().filter_map(Node::service)
+    }
+
+    pub(crate) fn claims(&self) -> impl Iterator<Item = Claim> {
+        self.all_services().flat_map(|service| service.claims())
+    }
+
+    /// Runs one hook of every atom, and stops at the first failure.
+    pub(crate) async fn run_hooks(&self, hook: Hook) -> Result<(), Diagnostics> {
+        for &index in &self.order {
+            let node = &self.manager.nodes[index];
+            if let Err(failure) = self.run_hook(index, hook).await {
+                let message = format!("`{}` failed in {}: {failure}", node.name, hook.name());
+                let mut errors =
+                    Diagnostics::from(Diagnostic::new(message, &node.declaration.place));
+                errors.redact(&self.manager.secrets);
+                return Err(errors);
+            }
+            node.active.store(true, Ordering::Release);
+        }
+        self.manager.providers.get_or_init(|| self.manager.providers_for(None));
+        Ok(())
+    }
+
+    async fn run_hook(&self, index: usize, hook: Hook) -> Result<(), Failure> {
+        let node = &self.manager.nodes[index];
+        match (&node.body, node.service(), hook) {
+            (Body::Component(component), ..) => match &component.compiled.lifecycle {
+                Some(lifecycle) => {
+                    self.manager.call_hook(index, hook.name(), lifecycle.hook(hook)).await
+                }
+                None => Ok(()),
+            },
+            (_, Some(service), Hook::PostInit) => service.post_init().await,
+            (_, Some(service), Hook::Start) => service.start().await,
+            (_, Some(service), Hook::Shutdown) => {
+                service.shutdown().await;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Waits for running calls, then shuts down the atoms that had started, in reverse order.
+    pub(crate) async fn shutdown(&self) {
+        let manager = &self.manager;
+        manager.admission.close().await;
+        self.settle().await;
+        // Providers and built-ins serve the scopes of the others' hooks, so they stop last.
+        let serves_scopes =
+            |node: &Node| node.component().is_none() || node.is_component_provider();
+        let first_other = self
+            .order
+            .iter()
+            .rposition(|&index| serves_scopes(&manager.nodes[index]))
+            .map_or(0, |last| last + 1);
+        let (serving, others) = self.order.split_at(first_other);
+        self.shut_down_atoms(others).await;
+        manager.providers_for(None).shutdown().await;
+        self.shut_down_atoms(serving).await;
+    }
+
+    async fn shut_down_atoms(&self, atoms: &[usize]) {
+        for &index in atoms.iter().rev() {
+            let node = &self.manager.nodes[index];
+            if node.active.swap(false, Ordering::AcqRel)
+                && let Err(failure) = self.run_hook(index, Hook::Shutdown).await
+            {
+                let cause = self.manager.secrets.redact(&failure.message);
+                tracing::error!(
+                    provision = self.name(),
+                    atom = &*node.name,
+                    ?cause,
+                    "shutdown failed"
+                );
+            }
+            self.settle().await;
+        }
+    }
+
+    async fn settle(&self) {
+        self.manager.background.close();
+        self.manager.background.wait().await;
+    }
+}
+
+/// An error for each claim that an earlier one has taken.
+pub(crate) fn clashes(claims: impl Iterator<Item = Claim>) -> Diagnostics {
+    let (mut errors, mut taken) =
+        (Diagnostics::default(), std::collections::HashMap::<String, Claim>::new());
+    for claim in claims {
+        match taken.get(&claim.key) {
+            Some(first) => errors.push(
+                Diagnostic::new(
+                    format!("`{}` and `{}` both want {}", first.atom, claim.atom, claim.what),
+                    &claim.place,
+                )
+                .also(format!("`{}` is declared here", first.atom), &first.place)
+                .help(claim.remedy),
+            ),
+            None => drop(taken.insert(claim.key.clone(), claim)),
+        }
+    }
+    errors
+}
