@@ -1,0 +1,148 @@
+//! `#[hooks]`.
+
+use heck::ToUpperCamelCase;
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Error, FnArg, ImplItem, ItemImpl, LitStr, Signature, Type};
+
+const METHODS: [&str; 7] = ["get", "post", "put", "patch", "delete", "head", "options"];
+const LIFE_CYCLE: [&str; 5] = ["init", "post_init", "start", "launched", "shutdown"];
+const PROVIDER: [&str; 6] =
+    ["on_open", "on_commit", "after_commit", "on_abort", "on_closed", "on_shutdown"];
+
+#[derive(Default)]
+struct Found {
+    routes: Vec<TokenStream>,
+    handlers: Vec<TokenStream>,
+    hooks: Vec<TokenStream>,
+    descriptions: Vec<TokenStream>,
+    is_provider: bool,
+}
+
+pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
+    let mut found = Found::default();
+    for item in &mut block.items {
+        let ImplItem::Fn(function) = item else { continue };
+        for attribute in std::mem::take(&mut function.attrs) {
+            let name = attribute.path().get_ident().map(ToString::to_string).unwrap_or_default();
+            if METHODS.contains(&name.as_str()) {
+                found.route(&name, &attribute.parse_args()?, &function.sig)?;
+            } else if LIFE_CYCLE.contains(&name.as_str()) || PROVIDER.contains(&name.as_str()) {
+                attribute.meta.require_path_only()?;
+                found.hook(&name, &function.sig)?;
+            } else {
+                function.attrs.push(attribute);
+            }
+        }
+    }
+
+    let atom = &block.self_ty;
+    let Found { routes, handlers, hooks, descriptions, is_provider } = found;
+    let indices = 0..u32::try_from(handlers.len()).unwrap_or(u32::MAX);
+    let router = (!routes.is_empty()).then(|| {
+        quote! {
+            impl sdk::Router for #atom {
+                const ROUTES: &'static [(&'static str, &'static str)] = &[#(#routes),*];
+
+                fn handle(
+                    &mut self,
+                    index: u32,
+                    request: &::elements_sdk::http::Request,
+                ) -> ::elements_sdk::Result<::elements_sdk::http::Response> {
+                    match index {
+                        #(#indices => #handlers,)*
+                        _ => Err(::elements_sdk::Error::new("there is no such route")),
+                    }
+                }
+            }
+
+            #[cfg(target_arch = "wasm32")]
+            sdk::router::export_router!(Export with_types_in sdk::router);
+        }
+    });
+    let provider = is_provider.then(|| {
+        quote! {
+            #[cfg(target_arch = "wasm32")]
+            sdk::provider::export_provider!(Export with_types_in sdk::provider);
+        }
+    });
+    Ok(quote! {
+        #block
+
+        const _: () = {
+            use ::elements_sdk::__private as sdk;
+
+            impl #atom {
+                fn __describe_hooks(description: &mut sdk::Description) {
+                    #(#descriptions)*
+                }
+
+                fn __run_hook(&mut self, hook: sdk::Hook) -> ::elements_sdk::Result<()> {
+                    #(#hooks)*
+                    Ok(())
+                }
+            }
+
+            type Export = sdk::Export<#atom>;
+            #router
+            #provider
+        };
+    })
+}
+
+impl Found {
+    fn route(&mut self, method: &str, path: &LitStr, signature: &Signature) -> syn::Result<()> {
+        if !path.value().starts_with('/') {
+            return Err(Error::new_spanned(path, "a route's path starts with `/`"));
+        }
+        let (method, name, types) =
+            (method.to_uppercase(), &signature.ident, argument_types(signature)?);
+        let arguments = types.iter().map(|ty| {
+            quote_spanned!(ty.span()=> <#ty as ::elements_sdk::http::FromRequest>::from_request(request)?)
+        });
+        self.routes.push(quote!((#method, #path)));
+        self.handlers.push(
+            quote!(::elements_sdk::http::IntoResponse::into_response(self.#name(#(#arguments),*))),
+        );
+        self.descriptions.push(
+            quote!(#(<#types as ::elements_sdk::http::FromRequest>::describe(description);)*),
+        );
+        Ok(())
+    }
+
+    fn hook(&mut self, hook: &str, signature: &Signature) -> syn::Result<()> {
+        let (variant, name) = (format_ident!("{}", hook.to_upper_camel_case()), &signature.ident);
+        let types = argument_types(signature)?;
+        self.is_provider |= PROVIDER.contains(&hook);
+        self.hooks.push(quote! {
+            if hook == sdk::Hook::#variant {
+                sdk::HookOutcome::into_result(self.#name(#(<#types as ::elements_sdk::Resource>::open()?),*))?;
+            }
+        });
+        self.descriptions
+            .push(quote!(#(<#types as ::elements_sdk::Resource>::describe(description);)*));
+        Ok(())
+    }
+}
+
+/// The types of the arguments after `self`.
+pub(crate) fn argument_types(signature: &Signature) -> syn::Result<Vec<&Type>> {
+    if let Some(keyword) = &signature.asyncness {
+        return Err(Error::new_spanned(
+            keyword,
+            "remove `async`: the host suspends an atom while it waits",
+        ));
+    }
+    if signature.receiver().is_none_or(|receiver| receiver.reference.is_none()) {
+        return Err(Error::new_spanned(
+            signature,
+            "the first argument must be `&self` or `&mut self`",
+        ));
+    }
+    let typed = signature.inputs.iter().filter_map(|input| match input {
+        FnArg::Typed(argument) => Some(&*argument.ty),
+        FnArg::Receiver(_) => None,
+    });
+    Ok(typed.collect())
+}

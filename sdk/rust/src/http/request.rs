@@ -1,0 +1,166 @@
+use serde::de::DeserializeOwned;
+
+use super::Json;
+use crate::__private::Description;
+use crate::__private::wit::http as wit;
+use crate::row::read_row;
+use crate::sql::Value;
+use crate::{Error, Resource, Result};
+
+/// A request that matched a route.
+#[derive(Clone, Debug)]
+pub struct Request {
+    method: String,
+    path: String,
+    query: String,
+    params: Vec<(String, String)>,
+    headers: Headers,
+    body: Vec<u8>,
+}
+
+impl Request {
+    pub(crate) fn from_wit(request: wit::Request) -> Self {
+        let wit::Request { method, path, query, params, headers, body } = request;
+        Self { method, path, query, params, headers: Headers(headers), body }
+    }
+
+    /// Upper case, such as `GET`.
+    pub fn method(&self) -> &str {
+        &self.method
+    }
+
+    /// The whole path as the client sent it, percent-encoded.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// What follows the `?`, percent-encoded.
+    pub fn query(&self) -> &str {
+        &self.query
+    }
+
+    /// The header fields.
+    pub fn headers(&self) -> &Headers {
+        &self.headers
+    }
+
+    /// The body.
+    pub fn body(&self) -> &[u8] {
+        &self.body
+    }
+}
+
+/// A request's header fields.
+#[derive(Clone, Debug)]
+pub struct Headers(wit::Headers);
+
+impl Headers {
+    /// The first value of a field, if it has one and that is UTF-8. Letter case does not matter.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        let (_, value) = self.iter().find(|(field, _)| field.eq_ignore_ascii_case(name))?;
+        str::from_utf8(value).ok()
+    }
+
+    /// Every field, with its name in lower case.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_slice()))
+    }
+}
+
+/// What a handler can take as an argument: [`Path`], [`Query`], [`Json`], [`Headers`], the body as
+/// a `String` or a `Vec<u8>`, the whole [`Request`], any [`Resource`], or a type of your own.
+pub trait FromRequest: Sized {
+    /// An error here is the handler's, and the handler does not run.
+    fn from_request(request: &Request) -> Result<Self>;
+
+    #[doc(hidden)]
+    fn describe(_description: &mut Description) {}
+}
+
+/// The route's parameters: a struct takes them by name, a tuple in order, and any other type takes
+/// the only one. One that does not fit is a 400.
+#[derive(Clone, Copy, Debug)]
+pub struct Path<T>(pub T);
+
+/// The query parameters, as a struct or a map. One that does not fit is a 400.
+#[derive(Clone, Copy, Debug)]
+pub struct Query<T>(pub T);
+
+impl<T: Resource> FromRequest for T {
+    fn from_request(_: &Request) -> Result<Self> {
+        T::open()
+    }
+
+    fn describe(description: &mut Description) {
+        <T as Resource>::describe(description);
+    }
+}
+
+impl FromRequest for Request {
+    fn from_request(request: &Request) -> Result<Self> {
+        Ok(request.clone())
+    }
+}
+
+impl FromRequest for Headers {
+    fn from_request(request: &Request) -> Result<Self> {
+        Ok(request.headers.clone())
+    }
+}
+
+impl FromRequest for Vec<u8> {
+    fn from_request(request: &Request) -> Result<Self> {
+        Ok(request.body.clone())
+    }
+}
+
+impl FromRequest for String {
+    fn from_request(request: &Request) -> Result<Self> {
+        text(&request.body).map(str::to_owned)
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest for Path<T> {
+    fn from_request(request: &Request) -> Result<Self> {
+        let params =
+            request.params.iter().map(|(name, value)| (name.clone(), Value::Text(value.clone())));
+        let (names, values): (Vec<_>, _) = params.unzip();
+        read_row(&names, values)
+            .map(Self)
+            .map_err(|cause| Error::http(400, format!("bad path parameter {cause}")))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest for Query<T> {
+    fn from_request(request: &Request) -> Result<Self> {
+        let pairs =
+            serde_urlencoded::Deserializer::new(form_urlencoded::parse(request.query.as_bytes()));
+        serde_path_to_error::deserialize(pairs)
+            .map(Self)
+            .map_err(|error| rejection("query", &error))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest for Json<T> {
+    fn from_request(request: &Request) -> Result<Self> {
+        let mut json = serde_json::Deserializer::from_str(text(&request.body)?);
+        let value = serde_path_to_error::deserialize(&mut json)
+            .map_err(|error| rejection("JSON body", &error))?;
+        json.end().map_err(|error| Error::http(400, format!("bad JSON body: {error}")))?;
+        Ok(Self(value))
+    }
+}
+
+fn text(body: &[u8]) -> Result<&str> {
+    let text = str::from_utf8(body)
+        .map_err(|error| Error::http(400, format!("the body must be UTF-8: {error}")))?;
+    Ok(text.strip_prefix('\u{feff}').unwrap_or(text))
+}
+
+fn rejection<E: std::fmt::Display>(part: &str, error: &serde_path_to_error::Error<E>) -> Error {
+    let (path, cause) = (error.path().to_string(), error.inner());
+    match path.trim_end_matches('?').trim_end_matches('.') {
+        "" => Error::http(400, format!("bad {part}: {cause}")),
+        field => Error::http(400, format!("bad {part} at `{field}`: {cause}")),
+    }
+}

@@ -1,0 +1,104 @@
+//! Write Elements atoms in Rust.
+//!
+//! An atom is a `cdylib` built for `wasm32-wasip2`, with one struct that derives [`Atom`]:
+//!
+//! ```
+//! use elements_sdk::prelude::*;
+//!
+//! #[derive(Entity, Serialize, Deserialize)]
+//! struct Person {
+//!     #[id(generated)]
+//!     id: Option<i64>,
+//!     name: String,
+//! }
+//!
+//! #[derive(Atom)]
+//! struct People;
+//!
+//! #[elements_sdk::hooks]
+//! impl People {
+//!     #[post("/person")]
+//!     fn create(&self, entities: EntityManager, Json(person): Json<Person>) -> Result<Json<Person>> {
+//!         Ok(Json(entities.persist(person)?))
+//!     }
+//! }
+//! # fn main() {}
+//! ```
+
+#[doc(hidden)]
+#[path = "private/mod.rs"]
+pub mod __private;
+pub mod entities;
+mod error;
+pub mod files;
+pub mod http;
+pub mod log;
+mod provision;
+mod resource;
+mod row;
+pub mod sql;
+mod value;
+
+/// Makes a struct the crate's atom. Each instance of the component holds one value of it.
+///
+/// | field | is set to |
+/// |---|---|
+/// | `#[config]` | the provision's `config`; its type has [`config`] on it |
+/// | `#[inject]` | a handle from [`import!`], or an `Option` of one if it may stay unbound |
+/// | any other | its `Default` |
+pub use elements_macros::Atom;
+/// Maps a struct to a table. See [`entities`].
+pub use elements_macros::Entity;
+/// Makes a struct or an enum fit for an atom's `#[config]` field.
+///
+/// Keys are kebab-case, and `#[serde(...)]` attributes apply. The host checks the provision against
+/// the type before anything runs.
+///
+/// ```
+/// #[elements_sdk::config]
+/// struct Config {
+///     greeting: String,
+///     #[serde(default)]
+///     repeat_count: u8,
+/// }
+/// ```
+pub use elements_macros::config;
+/// Exports the marked methods of an atom. One `impl` block of the atom may have it.
+///
+/// | mark | arguments | returns |
+/// |---|---|---|
+/// | `#[get("/path/{name}")]`, `post`, `put`, `patch`, `delete`, `head`, `options` | any [`http::FromRequest`] | any [`http::IntoResponse`] |
+/// | `#[init]`, `post_init`, `start`, `launched`, `shutdown` | any [`Resource`] | `()` or `Result<()>` |
+/// | `#[on_open]`, `on_commit`, `after_commit`, `on_abort`, `on_closed`, `on_shutdown` | any [`Resource`] | `()` or `Result<()>` |
+///
+/// A mark from the last row makes the atom a resource provider.
+pub use elements_macros::hooks;
+/// Makes a WIT interface of another atom injectable.
+///
+/// `import!("../utility/wit", "greeter")` reads the WIT file or folder, relative to `Cargo.toml`,
+/// and defines the module `greeter` with the interface's types and the handle `Greeter` with its
+/// functions as methods. `"greeter" as Fallback` picks other names. `Greeter::named("french")`
+/// gives a handle on a public atom by name.
+pub use elements_macros::import;
+/// Exports an atom's methods as a WIT interface.
+///
+/// `#[provides("wit", "greeter")]` on an `impl` block reads the WIT file or folder, relative to
+/// `Cargo.toml`, and defines the module `greeter` with the interface's types. Each function needs a
+/// method of its name. One that returns [`Result`] may take [`Resource`]s before its arguments.
+pub use elements_macros::provides;
+pub use error::{Error, ErrorKind, Result};
+pub use provision::{Provision, Work};
+pub use resource::{AbortCause, Resource, Resources};
+
+/// What most atoms use.
+pub mod prelude {
+    pub use serde::{Deserialize, Serialize};
+
+    pub use crate::entities::{Entity, EntityManager, Filter, Lock, Ref, Select};
+    pub use crate::files::Files;
+    pub use crate::http::{Headers, Json, Path, Query, Request, Response};
+    pub use crate::sql::Sql;
+    pub use crate::{
+        AbortCause, Atom, Entity, Error, ErrorKind, Provision, Resources, Result, log,
+    };
+}

@@ -1,0 +1,91 @@
+//! What an atom tells the host about itself.
+
+use std::cell::RefCell;
+
+use serde_json::{Value as Json, json};
+
+use super::atom::exports::elements::atom::lifecycle::Descriptor;
+use crate::entities::{ColumnType, Entity};
+use crate::row::read_cell;
+use crate::sql::Value;
+use crate::{Error, Result};
+
+#[derive(Default)]
+pub struct Description {
+    config_schema: Option<String>,
+    required: Vec<&'static str>,
+    optional: Vec<&'static str>,
+}
+
+impl Description {
+    pub fn config<T: schemars::JsonSchema>(&mut self) {
+        self.config_schema = Some(schemars::schema_for!(T).to_value().to_string());
+    }
+
+    pub(crate) fn requires(&mut self, interface: &'static str) {
+        self.required.push(interface);
+    }
+
+    pub(crate) fn accepts(&mut self, interface: &'static str) {
+        self.optional.push(interface);
+    }
+
+    pub(super) fn into_descriptor(self) -> Descriptor {
+        const NO_CONFIG: &str =
+            r#"{"type": "object", "properties": {}, "additionalProperties": false}"#;
+        let optional =
+            self.optional.into_iter().filter(|interface| !self.required.contains(interface));
+        let declare = |Mapping { name, table, cached, columns }: &Mapping| {
+            let mapping =
+                json!({"name": name, "table": table, "cached": cached, "columns": columns()});
+            ("elements:atom/entities".to_owned(), mapping.to_string())
+        };
+        Descriptor {
+            config_schema: self.config_schema.unwrap_or_else(|| NO_CONFIG.to_owned()),
+            optional_imports: optional.map(str::to_owned).collect(),
+            declarations: MAPPINGS.with_borrow(|mappings| mappings.iter().map(declare).collect()),
+        }
+    }
+}
+
+struct Mapping {
+    name: &'static str,
+    table: &'static str,
+    cached: bool,
+    columns: fn() -> Vec<Json>,
+}
+
+thread_local! {
+    static MAPPINGS: RefCell<Vec<Mapping>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Runs in every instance, so it leaves the real work to `describe`.
+pub fn declare<E: Entity>(table: &'static str, cached: bool, columns: fn() -> Vec<Json>) {
+    MAPPINGS.with_borrow_mut(|mappings| {
+        if mappings.iter().all(|mapping| mapping.name != E::NAME) {
+            mappings.push(Mapping { name: E::NAME, table, cached, columns });
+        }
+    });
+}
+
+pub fn column_mapping<T: ColumnType>(
+    name: &str,
+    key: bool,
+    generated: bool,
+    version: bool,
+) -> Json {
+    json!({
+        "name": name,
+        "type": T::TYPE,
+        "key": key,
+        "generated": generated,
+        "version": version,
+        "nullable": T::NULLABLE && !key,
+        "references": T::REFERENCES,
+    })
+}
+
+pub fn read_column<T: ColumnType>(table: &str, column: &str, value: Option<Value>) -> Result<T> {
+    read_cell(value.unwrap_or(Value::Null))
+        .map_err(|cause| Error::invalid(format!("cannot read `{table}.{column}`: {cause}")))
+}

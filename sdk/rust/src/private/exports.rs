@@ -1,0 +1,160 @@
+//! Leads the host's calls to the instance's atom.
+
+use std::cell::RefCell;
+use std::marker::PhantomData;
+use std::thread::LocalKey;
+
+use super::Description;
+use super::atom::exports::elements::atom::lifecycle::{self, Descriptor};
+use super::provider::exports::elements::atom::resource_provider;
+use super::router::exports::elements::atom::routes::{self, Route};
+use super::wit::http;
+use super::wit::scopes::ScopeInfo;
+use crate::http::{Request, Response};
+use crate::{Error, Result};
+
+pub type Room<A> = RefCell<Option<A>>;
+pub type Home<A> = LocalKey<Room<A>>;
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an atom",
+    note = "add `#[derive(Atom)]` to it"
+)]
+pub trait Atom: Sized + 'static {
+    fn describe(description: &mut Description);
+    fn create(config: &str) -> Result<Self>;
+    fn hook(&mut self, hook: Hook) -> Result<()>;
+    fn home() -> &'static Home<Self>;
+}
+
+pub trait Router: Atom {
+    const ROUTES: &'static [(&'static str, &'static str)];
+
+    fn handle(&mut self, index: u32, request: &Request) -> Result<Response>;
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Hook {
+    Init,
+    PostInit,
+    Start,
+    Launched,
+    Shutdown,
+    OnOpen,
+    OnCommit,
+    AfterCommit,
+    OnAbort,
+    OnClosed,
+    OnShutdown,
+}
+
+pub trait NoHooks {
+    fn __describe_hooks(_: &mut Description) {}
+
+    fn __run_hook(&mut self, _: Hook) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<A: Atom> NoHooks for A {}
+
+#[diagnostic::on_unimplemented(message = "a hook returns `()` or `Result<()>`, not `{Self}`")]
+pub trait HookOutcome {
+    fn into_result(self) -> Result<()>;
+}
+
+impl HookOutcome for () {
+    fn into_result(self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<E: Into<Error>> HookOutcome for Result<(), E> {
+    fn into_result(self) -> Result<()> {
+        self.map_err(Into::into)
+    }
+}
+
+pub fn parse_config<T: serde::de::DeserializeOwned>(config: &str) -> Result<T> {
+    serde_json::from_str(config)
+        .map_err(|error| Error::invalid(format!("bad configuration: {error}")))
+}
+
+/// A component is never re-entered, so the atom is never borrowed twice.
+pub fn with_atom<A: Atom, T>(call: impl FnOnce(&mut A) -> T) -> T {
+    A::home().with_borrow_mut(|atom| call(atom.as_mut().expect("the host calls `init` first")))
+}
+
+thread_local! {
+    /// Set while `on-abort` runs.
+    static ABORT_CAUSE: RefCell<Option<Option<Error>>> = const { RefCell::new(None) };
+}
+
+pub(crate) fn abort_cause() -> Option<Option<Error>> {
+    ABORT_CAUSE.with_borrow(Clone::clone)
+}
+
+pub struct Export<A>(PhantomData<A>);
+
+macro_rules! hooks {
+    ($($function:ident($($ignored:ty)?) => $hook:ident,)*) => {$(
+        fn $function($(_: $ignored)?) -> Result<()> {
+            with_atom(|atom: &mut A| atom.hook(Hook::$hook))
+        }
+    )*};
+}
+
+impl<A: Atom> lifecycle::Guest for Export<A> {
+    fn describe() -> Descriptor {
+        let mut description = Description::default();
+        A::describe(&mut description);
+        description.into_descriptor()
+    }
+
+    fn init(config: String) -> Result<()> {
+        let mut atom = A::create(&config)?;
+        atom.hook(Hook::Init)?;
+        A::home().set(Some(atom));
+        Ok(())
+    }
+
+    hooks! {
+        post_init() => PostInit,
+        start() => Start,
+        launched() => Launched,
+        shutdown() => Shutdown,
+    }
+}
+
+impl<A: Atom> resource_provider::Guest for Export<A> {
+    fn on_abort(_: ScopeInfo, cause: Option<Error>) -> Result<()> {
+        ABORT_CAUSE.set(Some(cause));
+        let result = with_atom(|atom: &mut A| atom.hook(Hook::OnAbort));
+        ABORT_CAUSE.set(None);
+        result
+    }
+
+    hooks! {
+        on_open(ScopeInfo) => OnOpen,
+        on_commit(ScopeInfo) => OnCommit,
+        after_commit(ScopeInfo) => AfterCommit,
+        on_closed(ScopeInfo) => OnClosed,
+        on_shutdown() => OnShutdown,
+    }
+}
+
+impl<A: Router> routes::Guest for Export<A> {
+    fn list_routes() -> Vec<Route> {
+        let route = |&(method, path): &(&str, &str)| Route {
+            method: method.into(),
+            path: path.into(),
+            operation: None,
+        };
+        A::ROUTES.iter().map(route).collect()
+    }
+
+    fn handle(index: u32, request: http::Request) -> Result<http::Response> {
+        with_atom(|atom: &mut A| atom.handle(index, &Request::from_wit(request)))
+            .map(|response| response.0)
+    }
+}
