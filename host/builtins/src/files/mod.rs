@@ -1,0 +1,207 @@
+//! `files`: a folder whose changes commit and roll back with the scope.
+
+mod changes;
+mod disk;
+mod guest;
+mod journal;
+mod path;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock, Weak};
+
+use async_trait::async_trait;
+use elements_provision::{Diagnostics, format_size};
+use elements_runtime::{Builtin, Guest, Service, Setup};
+use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Slot};
+use parking_lot::Mutex;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use tokio::sync::OwnedMutexGuard;
+use wasmtime::component::Linker;
+
+use self::changes::Changes;
+use self::disk::Disk;
+use crate::quantity::Size;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+struct Config {
+    /// The folder, relative to the provision file. It is created if it is missing.
+    path: PathBuf,
+    /// The most that its files may hold together. Default: 1GiB.
+    quota: Option<Size>,
+}
+
+/// The open folders of the process, by their real paths. Two atoms on one folder share its lock.
+type Disks = Mutex<HashMap<PathBuf, Weak<Disk>>>;
+
+#[derive(Default)]
+pub(crate) struct FilesBuiltin(Arc<Disks>);
+
+impl Builtin for FilesBuiltin {
+    fn name(&self) -> &'static str {
+        "files"
+    }
+
+    fn offers(&self) -> &'static [&'static str] {
+        &[guest::INTERFACE]
+    }
+
+    fn link(&self, linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
+        guest::link(linker)
+    }
+
+    fn config_schema(&self) -> serde_json::Value {
+        schemars::schema_for!(Config).to_value()
+    }
+
+    fn configure(&self, setup: Setup<'_>) -> Result<Arc<dyn Service>, Diagnostics> {
+        let config: Config = setup.config()?;
+        let path = setup.declaration.config.base_of(&["path"]).join(config.path);
+        if path.exists() && !path.is_dir() {
+            return Err(setup
+                .error(&["path"], format!("{} is not a folder", path.display()))
+                .help("name a folder")
+                .into());
+        }
+        Ok(Arc::new(Files {
+            name: setup.declaration.name.clone(),
+            id: setup.id,
+            path,
+            quota: config.quota.map_or(1 << 30, |size| size.0),
+            disks: self.0.clone(),
+            disk: OnceLock::new(),
+        }))
+    }
+}
+
+/// One declared `files` atom.
+struct Files {
+    name: String,
+    id: usize,
+    path: PathBuf,
+    quota: u64,
+    disks: Arc<Disks>,
+    disk: OnceLock<Arc<Disk>>,
+}
+
+/// What one attempt has done to the folder.
+#[derive(Default)]
+struct Session {
+    changes: Mutex<Option<Changes>>,
+    /// Held from the check for conflicts until the commit or the abort.
+    turn: Mutex<Option<OwnedMutexGuard<()>>>,
+}
+
+impl Slot for Session {}
+
+impl Files {
+    /// Works on the attempt's changes, on a thread that may block.
+    async fn with<T: Send + 'static>(
+        &self,
+        resources: &Resources,
+        work: impl FnOnce(&mut Changes) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let disk = self
+            .disk
+            .get()
+            .cloned()
+            .ok_or_else(|| Failure::new(Kind::Unavailable, "the folder is not open"))?;
+        let (session, quota) = (resources.slot::<Session>(self.id), self.quota);
+        blocking(move || {
+            work(session.changes.lock().get_or_insert_with(|| Changes::new(disk, quota)))
+        })
+        .await
+    }
+}
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
+) -> Result<T, Failure> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| Failure::new(Kind::Failed, error.to_string()))?
+}
+
+#[async_trait]
+impl Service for Files {
+    fn provider(self: Arc<Self>) -> Option<Arc<dyn ResourceProvider>> {
+        Some(self)
+    }
+
+    fn summary(&self) -> Vec<String> {
+        vec![format!("keeps up to {} in {}", format_size(self.quota), self.path.display())]
+    }
+
+    async fn post_init(&self) -> Result<(), Failure> {
+        let (path, disks) = (self.path.clone(), self.disks.clone());
+        let open = move || {
+            std::fs::create_dir_all(&path)?;
+            let (path, mut disks) = (path.canonicalize()?, disks.lock());
+            disks.retain(|_, disk| disk.strong_count() > 0);
+            let disk = disks
+                .get(&path)
+                .and_then(Weak::upgrade)
+                .map_or_else(|| Disk::open(&path).map(Arc::new), Ok)?;
+            disks.insert(path, Arc::downgrade(&disk));
+            Ok(disk)
+        };
+        let disk = blocking(move || {
+            open()
+                .map_err(|error: std::io::Error| Failure::new(Kind::Unavailable, error.to_string()))
+        })
+        .await;
+        let disk = disk.map_err(|failure| {
+            failure.context(format_args!("cannot open {}", self.path.display()))
+        })?;
+        self.disk.get_or_init(|| disk);
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl ResourceProvider for Files {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn role(&self) -> Role {
+        Role::Follower
+    }
+
+    async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {
+        let (Some(session), Some(disk)) = (resources.existing::<Session>(self.id), self.disk.get())
+        else {
+            return Ok(());
+        };
+        if session.changes.lock().as_ref().is_some_and(Changes::is_empty) {
+            return Ok(());
+        }
+        let turn = disk.turn.clone().lock_owned().await;
+        *session.turn.lock() = Some(turn);
+        self.with(resources, Changes::prepare).await
+    }
+
+    async fn on_commit(&self, resources: &Resources) -> Result<Effect, Failure> {
+        let Some(session) = resources.existing::<Session>(self.id) else { return Ok(Effect::None) };
+        blocking(move || {
+            let _turn = session.turn.lock().take();
+            match session.changes.lock().take().filter(|changes| !changes.is_empty()) {
+                Some(changes) => changes.commit().map(|()| Effect::Durable),
+                None => Ok(Effect::None),
+            }
+        })
+        .await
+    }
+
+    async fn on_abort(&self, resources: &Resources, _: Option<&Failure>) -> Result<(), Failure> {
+        let Some(session) = resources.existing::<Session>(self.id) else { return Ok(()) };
+        session.turn.lock().take();
+        blocking(move || {
+            session.changes.lock().take();
+            Ok(())
+        })
+        .await
+    }
+}

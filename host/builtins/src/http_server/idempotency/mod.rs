@@ -1,0 +1,184 @@
+//! `Idempotency-Key`: a response is stored in the transaction that made it, so that it exists if
+//! and only if its effects do.
+
+mod store;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use elements_provision::{Diagnostic, Diagnostics, Place};
+use elements_runtime::{Attachment, Entry};
+use elements_scope::{Failure, Kind};
+use http::{HeaderName, HeaderValue};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+use tokio_util::sync::CancellationToken;
+
+use self::store::Store;
+use super::routes::{Request, Response};
+use crate::quantity::Span;
+use crate::sql::DataSource;
+
+const LONGEST_KEY: usize = 255;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(super) struct IdempotencyConfig {
+    /// The `sql` atom that keeps the keys: the one that the routes write to.
+    data_source: String,
+    /// How long a key is kept. Default: 24h.
+    expire_after: Option<Span>,
+    /// The headers that tell callers apart. Default: `authorization` and `x-api-key`.
+    caller_headers: Option<Vec<String>>,
+}
+
+pub(super) struct Idempotency {
+    store: Arc<Store>,
+    caller_headers: Vec<HeaderName>,
+    stopped: CancellationToken,
+}
+
+impl Idempotency {
+    pub(super) fn new(
+        config: &IdempotencyConfig,
+        place: &Place,
+        attachment: &Attachment<'_>,
+    ) -> Result<Self, Diagnostics> {
+        let error = |message: String, help: &str| {
+            Diagnostics::from(Diagnostic::new(message, place).help(help))
+        };
+        let name = &config.data_source;
+        let Some((_, source)) =
+            attachment.services::<DataSource>().into_iter().find(|(source, _)| source == name)
+        else {
+            let missing = || {
+                error(
+                    format!("`{name}` is not a `sql` atom"),
+                    "name one, as in `data-source: ^database`",
+                )
+            };
+            return Err(if attachment.is_incomplete() {
+                Diagnostics::default()
+            } else {
+                missing()
+            });
+        };
+        if source.pool().settings().read_only {
+            return Err(error(
+                format!("`{name}` is read-only, so it cannot keep keys"),
+                "name the data source that the routes write to",
+            ));
+        }
+        let default = ["authorization".to_owned(), "x-api-key".to_owned()];
+        let caller_headers =
+            config.caller_headers.as_deref().unwrap_or(&default).iter().map(|header| {
+                header.parse().map_err(|_| {
+                    error(
+                        format!("{header:?} is not a header's name"),
+                        "correct it in `caller-headers`",
+                    )
+                })
+            });
+        let lifetime = config.expire_after.map_or(Duration::from_secs(24 * 60 * 60), |span| span.0);
+        Ok(Self {
+            store: Arc::new(
+                Store::new(source, lifetime)
+                    .map_err(|failure| error(failure.message, "report this"))?,
+            ),
+            caller_headers: caller_headers.collect::<Result<_, _>>()?,
+            stopped: CancellationToken::new(),
+        })
+    }
+
+    pub(super) async fn start(&self) -> Result<(), Failure> {
+        self.store.create().await?;
+        tokio::spawn(self.stopped.clone().run_until_cancelled_owned(self.store.clone().sweep()));
+        Ok(())
+    }
+
+    pub(super) fn stop(&self) {
+        self.stopped.cancel();
+    }
+
+    /// The request's key, if it has one.
+    pub(super) fn keyed(&self, request: &Request) -> Result<Option<Keyed<'_>>, Failure> {
+        let Request { head, body, .. } = request;
+        let mut keys = head.headers.get_all("idempotency-key").iter().map(HeaderValue::as_bytes);
+        let Some(key) = keys.next() else { return Ok(None) };
+        let key = key.strip_prefix(b"\"").and_then(|key| key.strip_suffix(b"\"")).unwrap_or(key);
+        if key.is_empty() || key.len() > LONGEST_KEY || keys.next().is_some() {
+            return Err(refusal(
+                400,
+                format!("a request may have one Idempotency-Key, of 1 to {LONGEST_KEY} bytes"),
+            ));
+        }
+        let caller = self.caller_headers.iter().flat_map(|name| {
+            head.headers
+                .get_all(name)
+                .iter()
+                .flat_map(|value| [name.as_str().as_bytes(), value.as_bytes()])
+        });
+        let target = head.uri.path_and_query().map_or("", |target| target.as_str());
+        Ok(Some(Keyed {
+            store: &self.store,
+            id: digest([key].into_iter().chain(caller)),
+            fingerprint: digest([head.method.as_str().as_bytes(), target.as_bytes(), body]),
+        }))
+    }
+}
+
+/// A request with a key. Both digests are stored, so how they are made is part of the format.
+pub(super) struct Keyed<'a> {
+    store: &'a Store,
+    id: String,
+    fingerprint: String,
+}
+
+impl Keyed<'_> {
+    /// Runs `handler` and stores its response, unless the key has one already.
+    pub(super) async fn once(
+        &self,
+        entry: &Entry,
+        handler: impl Future<Output = Result<Response, Failure>>,
+    ) -> Result<Response, Failure> {
+        let unscoped = || {
+            refusal(
+                400,
+                "this route manages its own transactions and takes no Idempotency-Key".to_owned(),
+            )
+        };
+        let resources = entry.resources().ok_or_else(unscoped)?;
+        match self.store.claim(resources, &self.id, &self.fingerprint).await? {
+            None => {
+                let response = handler.await?;
+                self.store.complete(resources, &self.id, &response).await?;
+                Ok(response)
+            }
+            Some((fingerprint, mut response)) if fingerprint == self.fingerprint => {
+                // Providers must not commit anything for a repeat either.
+                resources.abort();
+                response
+                    .headers_mut()
+                    .insert("idempotency-replayed", HeaderValue::from_static("true"));
+                Ok(response)
+            }
+            Some(_) => Err(refusal(
+                422,
+                "this Idempotency-Key was used for a different request".to_owned(),
+            )),
+        }
+    }
+}
+
+fn refusal(status: u16, message: String) -> Failure {
+    Failure::new(Kind::Invalid, message).with_status(status)
+}
+
+/// SHA-256 over the parts, each after its length, so that no two lists give the same bytes.
+fn digest<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> String {
+    let hasher = parts.into_iter().fold(Sha256::new(), |hasher, part| {
+        hasher.chain_update((part.len() as u64).to_be_bytes()).chain_update(part)
+    });
+    format!("{:x}", hasher.finalize())
+}

@@ -1,0 +1,133 @@
+//! What a data source logs and counts.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use elements_database::Statement;
+use elements_provision::Secrets;
+use elements_runtime::Setup;
+use elements_scope::Terms;
+
+use super::config::Config;
+use super::entities::CacheStatistics;
+
+/// How many statements a warning lists, and how much of each the log shows.
+const LISTED: usize = 20;
+const SHOWN_BYTES: usize = 1024;
+
+pub(super) struct Monitor {
+    provision: Arc<str>,
+    source: String,
+    secrets: Arc<Secrets>,
+    show_sql: bool,
+    long_transaction: Option<Duration>,
+    pub(super) commits: AtomicU64,
+    pub(super) rollbacks: AtomicU64,
+    pub(super) statements: AtomicU64,
+    pub(super) long_transactions: AtomicU64,
+}
+
+impl Monitor {
+    pub(super) fn new(setup: &Setup<'_>, config: &Config) -> Self {
+        let long_transaction =
+            config.long_transaction.map_or(Duration::from_secs(5), |span| span.0);
+        Self {
+            provision: setup.provision.clone(),
+            source: setup.declaration.name.clone(),
+            secrets: setup.secrets.clone(),
+            show_sql: config.show_sql,
+            long_transaction: config
+                .monitor_transaction
+                .unwrap_or(true)
+                .then_some(long_transaction),
+            commits: AtomicU64::new(0),
+            rollbacks: AtomicU64::new(0),
+            statements: AtomicU64::new(0),
+            long_transactions: AtomicU64::new(0),
+        }
+    }
+
+    pub(super) fn watch(self: &Arc<Self>, terms: &Terms) -> Watch {
+        let (atom, operation) = (terms.atom.clone(), terms.operation.clone());
+        Watch {
+            monitor: self.clone(),
+            atom,
+            operation,
+            began: Instant::now(),
+            statements: Vec::new(),
+            count: 0,
+        }
+    }
+
+    pub(super) fn log_totals(&self, cache: CacheStatistics) {
+        let [commits, rollbacks, statements, long_transactions] =
+            [&self.commits, &self.rollbacks, &self.statements, &self.long_transactions]
+                .map(|count| count.load(Ordering::Relaxed));
+        let CacheStatistics { hits: cache_hits, misses: cache_misses, bytes: cache_bytes } = cache;
+        let (provision, atom) = (&*self.provision, &self.source);
+        tracing::info!(
+            provision,
+            atom,
+            commits,
+            rollbacks,
+            statements,
+            long_transactions,
+            cache_hits,
+            cache_misses,
+            cache_bytes,
+            "statistics"
+        );
+    }
+
+    fn shown(&self, statement: &Statement) -> String {
+        let sql = self.secrets.redact(statement.sql());
+        sql[..sql.floor_char_boundary(SHOWN_BYTES)].to_owned()
+    }
+}
+
+/// Follows one transaction.
+pub(super) struct Watch {
+    monitor: Arc<Monitor>,
+    atom: Arc<str>,
+    operation: Arc<str>,
+    began: Instant,
+    /// The first ones.
+    statements: Vec<Statement>,
+    count: u64,
+}
+
+impl Watch {
+    pub(super) fn statement(&mut self, atom: &str, statement: &Statement) {
+        let monitor = &*self.monitor;
+        self.count += 1;
+        monitor.statements.fetch_add(1, Ordering::Relaxed);
+        if monitor.long_transaction.is_some() && self.statements.len() < LISTED {
+            self.statements.push(statement.clone());
+        }
+        if monitor.show_sql {
+            tracing::info!(provision = &*monitor.provision, atom, source = monitor.source, sql = ?monitor.shown(statement), "statement");
+        }
+    }
+
+    pub(super) fn end(self, committed: bool) {
+        let (monitor, took) = (&*self.monitor, self.began.elapsed());
+        if committed { &monitor.commits } else { &monitor.rollbacks }
+            .fetch_add(1, Ordering::Relaxed);
+        if let Some(limit) = monitor.long_transaction.filter(|&limit| took > limit) {
+            monitor.long_transactions.fetch_add(1, Ordering::Relaxed);
+            let statements: Vec<_> =
+                self.statements.iter().map(|statement| monitor.shown(statement)).collect();
+            tracing::warn!(
+                provision = &*monitor.provision,
+                atom = &*self.atom,
+                source = monitor.source,
+                committed,
+                count = self.count,
+                ?statements,
+                "the transaction of {} took {took:.0?}, more than {limit:?} (`long-transaction`)",
+                self.operation,
+            );
+        }
+    }
+}

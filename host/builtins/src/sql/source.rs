@@ -1,0 +1,165 @@
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use elements_database::{Address, Migration, Pool, Statement};
+use elements_provision::Diagnostics;
+use elements_runtime::{Attachment, Service, Setup};
+use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
+
+use super::config::Config;
+use super::entities::Entities;
+use super::monitor::Monitor;
+use super::session::{Session, State};
+use super::{failure, migrations};
+
+/// One declared `sql` atom.
+pub struct DataSource {
+    pub(super) name: String,
+    pub(super) id: usize,
+    pub(super) transaction_timeout: Option<Duration>,
+    pub(super) monitor: Arc<Monitor>,
+    pub(super) entities: Entities,
+    /// Connections held by scopes that wait for a nested scope to get one.
+    pub(super) blocked: AtomicU32,
+    address: Address,
+    pool: Pool,
+    migrations: Vec<Migration>,
+    statements: moka::sync::Cache<String, Statement>,
+}
+
+impl DataSource {
+    pub(super) fn new(setup: &Setup<'_>) -> Result<Self, Diagnostics> {
+        let (config, mut errors): (Config, _) = (setup.config()?, Diagnostics::default());
+        let settings = config.settings(setup, &mut errors);
+        let relative_to = |key| setup.declaration.config.base_of(&[key]);
+        let address = Address::parse(&config.url, &relative_to("url")).map_err(|error| {
+            let help = "write `sqlite:PATH`, `postgres://USER:PASSWORD@HOST/DATABASE` or the same with `mysql://`";
+            errors.push(setup.error(&["url"], error).help(help));
+        });
+        let Ok(address) = address else { return Err(errors) };
+        let read = |folder: &Path| {
+            migrations::read(&relative_to("migrations").join(folder), address.dialect())
+        };
+        let migrations =
+            config.migrations.as_deref().map_or(Ok(Vec::new()), read).unwrap_or_else(|cause| {
+                errors.push(
+                    setup
+                        .error(&["migrations"], cause)
+                        .help("name a folder of files like `0001_accounts.sql`"),
+                );
+                Vec::new()
+            });
+        if !errors.is_empty() {
+            return Err(errors);
+        }
+        let statements = moka::sync::Cache::builder().max_capacity(1 << 20);
+        Ok(Self {
+            name: setup.declaration.name.clone(),
+            id: setup.id,
+            transaction_timeout: config.transaction_timeout.map(|span| span.0),
+            monitor: Arc::new(Monitor::new(setup, &config)),
+            entities: Entities::new(&config, address.dialect()),
+            blocked: AtomicU32::new(0),
+            pool: Pool::new(address.clone(), settings),
+            address,
+            migrations,
+            statements: statements
+                .weigher(|sql: &String, _| u32::try_from(sql.len() + 256).unwrap_or(u32::MAX))
+                .build(),
+        })
+    }
+
+    /// Its connections.
+    pub fn pool(&self) -> &Pool {
+        &self.pool
+    }
+
+    /// Forgets every row in the second-level cache.
+    pub fn evict_cache(&self) {
+        self.entities.cache.clear();
+    }
+
+    /// Checks an atom's SQL, or remembers having done so.
+    pub(super) fn statement(&self, sql: &str) -> Result<Statement, Failure> {
+        if let Some(statement) = self.statements.get(sql) {
+            return Ok(statement);
+        }
+        let statement = Statement::parse(self.pool.dialect(), sql).map_err(failure)?;
+        if sql.len() < 16 << 10 {
+            self.statements.insert(sql.to_owned(), statement.clone());
+        }
+        Ok(statement)
+    }
+
+    /// The scope's transaction, for the host's own tables.
+    pub(crate) fn host_session(self: &Arc<Self>, resources: &Resources) -> Session {
+        Session::new(self.clone(), resources.clone(), resources.terms().atom.clone(), u64::MAX)
+    }
+}
+
+#[async_trait]
+impl Service for DataSource {
+    fn provider(self: Arc<Self>) -> Option<Arc<dyn ResourceProvider>> {
+        Some(self)
+    }
+
+    async fn attach(&self, attachment: Attachment<'_>) -> Result<(), Diagnostics> {
+        self.entities.attach(&attachment)
+    }
+
+    fn summary(&self) -> Vec<String> {
+        let access = if self.pool.settings().read_only { ", read-only" } else { "" };
+        let database =
+            format!("uses {}{access}, with {} migrations", self.address, self.migrations.len());
+        [database].into_iter().chain(self.entities.summary()).collect()
+    }
+
+    async fn post_init(&self) -> Result<(), Failure> {
+        let cannot_connect =
+            |error| failure(error).context(format_args!("cannot connect to {}", self.address));
+        self.pool.connect().await.map_err(cannot_connect)?;
+        if !self.migrations.is_empty() {
+            let applied = self.pool.migrate(&self.migrations).await.map_err(failure)?;
+            if applied > 0 {
+                tracing::info!(atom = self.name, "applied {applied} migrations");
+            }
+        }
+        self.entities.prepare_schema(&self.pool).await
+    }
+
+    async fn shutdown(&self) {
+        self.monitor.log_totals(self.entities.cache.statistics());
+        self.pool.close().await;
+    }
+}
+
+#[async_trait]
+impl ResourceProvider for DataSource {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn role(&self) -> Role {
+        Role::Store
+    }
+
+    async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {
+        let Some(state) = resources.existing::<State>(self.id) else { return Ok(()) };
+        state.prepare(self, resources).await
+    }
+
+    async fn on_commit(&self, resources: &Resources) -> Result<Effect, Failure> {
+        let Some(state) = resources.existing::<State>(self.id) else { return Ok(Effect::None) };
+        state.commit(self).await
+    }
+
+    async fn on_abort(&self, resources: &Resources, _: Option<&Failure>) -> Result<(), Failure> {
+        if let Some(state) = resources.existing::<State>(self.id) {
+            state.rollback().await;
+        }
+        Ok(())
+    }
+}

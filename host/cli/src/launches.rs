@@ -1,0 +1,107 @@
+//! Which provisions the command line names, and with which variables.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use elements_provision::Diagnostics;
+use elements_runtime::{Host, Provision};
+
+type Variables = Vec<(String, String)>;
+
+/// One provision to load.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Launch {
+    pub(crate) path: PathBuf,
+    /// Those between its `launch=` and its `end`, which win.
+    own: Variables,
+    /// Those outside any block.
+    shared: Variables,
+}
+
+/// Reads `FILE... name=value...` and `launch=FILE name=value... end`, in any mix.
+pub(crate) fn parse(words: &[OsString]) -> Result<Vec<Launch>, String> {
+    let (mut launches, mut shared, mut in_block) = (Vec::<Launch>::new(), Variables::new(), false);
+    for word in words {
+        let launch = |path: PathBuf| Launch { path, own: Vec::new(), shared: Vec::new() };
+        match (word.to_str().and_then(assignment), launches.last_mut().filter(|_| in_block)) {
+            (Some(("launch", "")), _) => return Err("`launch=` needs a file".to_owned()),
+            (Some(("launch", path)), None) => {
+                launches.push(launch(path.into()));
+                in_block = true;
+            }
+            (None, Some(_)) if word == "end" => in_block = false,
+            (None, None) if word == "end" => {
+                return Err("`end` has no `launch=FILE` before it".to_owned());
+            }
+            (Some(("launch", _)) | None, Some(open)) => {
+                return Err(format!(
+                    "`launch={}` needs an `end` before the next file",
+                    open.path.display()
+                ));
+            }
+            (Some((name, value)), open) => open
+                .map_or(&mut shared, |open| &mut open.own)
+                .push((name.to_owned(), value.to_owned())),
+            (None, None) => launches.push(launch(word.into())),
+        }
+    }
+    if launches.is_empty() {
+        return Err("name a provision file".to_owned());
+    }
+    launches.iter_mut().for_each(|launch| launch.shared.clone_from(&shared));
+    Ok(launches)
+}
+
+/// A value may hold `=` itself. A path with one in it is told apart by its slash.
+fn assignment(word: &str) -> Option<(&str, &str)> {
+    word.split_once('=').filter(|(name, _)| !name.is_empty() && !name.contains(['/', '\\']))
+}
+
+/// Loads every provision, and fails with the errors of all.
+pub(crate) async fn load(host: &Host, launches: &[Launch]) -> Result<Vec<Provision>, Diagnostics> {
+    let read = |launch: &Launch| {
+        elements_provision::load_sharing(&launch.path, &launch.own, &launch.shared)
+    };
+    let plans: Vec<_> = launches.iter().map(read).collect();
+    let mut errors = elements_provision::unused_by_all(plans.iter().map(|(plan, _)| plan));
+    let mut provisions = Vec::new();
+    for (plan, found) in plans {
+        provisions.extend(host.load_plan(plan, found).await.map_err(|more| errors.extend(more)));
+    }
+    if errors.is_empty() { Ok(provisions) } else { Err(errors) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(line: &str) -> Result<String, String> {
+        let launches = parse(&line.split(' ').map(OsString::from).collect::<Vec<_>>())?;
+        let describe =
+            |Launch { path, own, shared }| format!("{} {own:?} {shared:?}", path.display());
+        Ok(launches.into_iter().map(describe).collect::<Vec<_>>().join("; ").replace('"', ""))
+    }
+
+    #[test]
+    fn a_value_keeps_its_equals_signs() {
+        assert_eq!(
+            parsed("a.yaml url=db?x=1 ./b=c.yaml").unwrap(),
+            "a.yaml [] [(url, db?x=1)]; ./b=c.yaml [] [(url, db?x=1)]"
+        );
+    }
+
+    #[test]
+    fn a_block_keeps_its_variables_to_itself() {
+        assert_eq!(
+            parsed("launch=a port=1 end x=2 launch=b").unwrap(),
+            "a [(port, 1)] [(x, 2)]; b [] [(x, 2)]"
+        );
+    }
+
+    #[test]
+    fn words_that_do_not_pair_up_are_refused() {
+        for line in ["end", "port=1", "launch=", "launch=a launch=b end", "launch=a b.yaml end"] {
+            assert!(parsed(line).is_err(), "{line}");
+        }
+    }
+}
