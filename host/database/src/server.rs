@@ -18,6 +18,10 @@ use crate::{Error, ErrorKind};
 const DRAIN_PATIENCE: Duration = Duration::from_millis(50);
 const SIDE_REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The driver bounds the number of statements that it caches, but not their length. A connection
+/// starts afresh after it has prepared this many bytes.
+pub(crate) const MAX_PREPARED_BYTES: usize = 4 << 20;
+
 pub(crate) type Results<'a, Summary, Row> = BoxStream<'a, sqlx::Result<Either<Summary, Row>>>;
 
 /// Hands each row to `accept` and returns the last summary with the number of rows. If `accept`

@@ -2,6 +2,8 @@ use crate::spool::Spool;
 use crate::value::row_size;
 use crate::{Done, Error, ErrorKind, Value};
 
+const MAX_SPOOLED_ROW: usize = 64 << 20;
+
 /// Where the rows of a statement go as they arrive.
 #[derive(Default)]
 pub(crate) enum Sink {
@@ -32,16 +34,35 @@ impl Sink {
         !matches!(self, Self::Nowhere)
     }
 
+    /// The size of the largest row that it would still take.
+    pub fn room(&self) -> usize {
+        match self {
+            Self::Nowhere => usize::MAX,
+            Self::Memory { bytes, max_bytes, .. } => max_bytes - bytes,
+            Self::Spool(_) => MAX_SPOOLED_ROW,
+        }
+    }
+
+    /// The error for a row that is larger than [`Sink::room`].
+    pub fn overflow(&self) -> Error {
+        let message = match self {
+            Self::Memory { max_bytes, .. } => {
+                format!("the result is larger than {max_bytes} bytes; use a cursor")
+            }
+            _ => "a row is larger than 64 MiB".to_owned(),
+        };
+        Error::new(ErrorKind::TooLarge, message).with_sqlstate("54000")
+    }
+
     pub fn push(&mut self, row: Vec<Value>) -> Result<(), Error> {
+        let size = row_size(&row);
+        if size > self.room() {
+            return Err(self.overflow());
+        }
         match self {
             Self::Nowhere => {}
-            Self::Memory { rows, bytes, max_bytes } => {
-                *bytes = bytes.saturating_add(row_size(&row));
-                if bytes > max_bytes {
-                    let message =
-                        format!("the result is larger than {max_bytes} bytes; use a cursor");
-                    return Err(Error::new(ErrorKind::TooLarge, message).with_sqlstate("54000"));
-                }
+            Self::Memory { rows, bytes, .. } => {
+                *bytes += size;
                 rows.push(row);
             }
             Self::Spool(spool) => spool.push(row)?,

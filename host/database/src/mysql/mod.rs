@@ -19,6 +19,7 @@ pub(crate) use error::translate;
 use crate::error::from_driver;
 use crate::session::Condition;
 use crate::sink::{Outcome, Sink};
+use crate::value::row_size;
 use crate::{Done, Error, ErrorKind, Settings, Statement, Value, server};
 use columns::Aliases;
 
@@ -39,7 +40,8 @@ const FACTS: &str = "SELECT CAST(0 AS DECIMAL), CONNECTION_ID(), VERSION() LIKE 
     (SELECT host FROM information_schema.processlist WHERE id = CONNECTION_ID()), \
     EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = DATABASE()) \
       OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE()), \
-    EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE())";
+    EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE()), \
+    @@max_allowed_packet";
 
 pub(crate) struct Session {
     connection: MySqlConnection,
@@ -50,8 +52,14 @@ pub(crate) struct Session {
     aliases: Option<Aliases>,
     /// Whether the schema has routines or views, through which a query could write.
     queries_may_write: bool,
-    /// Cleans the session. A first cell other than zero means that it cannot be reused.
-    clean_up: String,
+    /// Whether it has any stored program at all.
+    has_programs: bool,
+    /// Whether this borrower called a function that may be newer than those two facts.
+    called_unknown: bool,
+    /// Undoes what stored programs do to a session, and counts what cannot be undone.
+    deep_clean: String,
+    max_packet: usize,
+    prepared_bytes: usize,
 }
 
 /// The server's end of a session. Numbers start over with the server, so the client's address is
@@ -97,21 +105,17 @@ impl Session {
         let fact = |index: usize| facts.try_get_unchecked::<&str, _>(index).unwrap_or_default();
         let (is_mariadb, queries_may_write) = (fact(2) == "1", fact(4) != "0");
 
-        // The guard keeps statements from changing the session, so only stored programs can. User
-        // variables cannot be cleared, only noticed.
-        let clean_up = if queries_may_write || fact(5) != "0" {
-            let variables = if is_mariadb {
-                "information_schema.user_variables WHERE"
-            } else {
-                "performance_schema.user_variables_by_thread WHERE thread_id = PS_CURRENT_THREAD_ID() AND"
-            };
-            format!(
-                "{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); \
-                 SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL"
-            )
+        // User variables cannot be cleared, only noticed.
+        let variables = if is_mariadb {
+            "information_schema.user_variables WHERE"
         } else {
-            "SELECT LAST_INSERT_ID(0)".to_owned()
+            "performance_schema.user_variables_by_thread \
+             WHERE thread_id = PS_CURRENT_THREAD_ID() AND"
         };
+        let deep_clean = format!(
+            "{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); \
+             SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL"
+        );
         Ok(Self {
             thread: Thread {
                 options: options.clone(),
@@ -122,7 +126,11 @@ impl Session {
             aliases: is_mariadb.then(Aliases::default),
             connection,
             queries_may_write,
-            clean_up,
+            has_programs: queries_may_write || fact(5) != "0",
+            called_unknown: false,
+            deep_clean,
+            max_packet: fact(6).parse().map_err(|_| unexpected())?,
+            prepared_bytes: 0,
         })
     }
 
@@ -143,6 +151,7 @@ impl Session {
         parameters: &[Value],
         sink: &mut Sink,
     ) -> Result<Outcome, Error> {
+        self.admit(statement, parameters).await?;
         let arguments = encode::arguments(parameters, &self.decimal)?;
         let sql = || AssertSqlSafe(statement.text().clone());
         // After the first time this comes from the driver's cache.
@@ -182,6 +191,28 @@ impl Session {
         Ok(Outcome { done, columns })
     }
 
+    /// Keeps a statement from overloading the connection.
+    async fn admit(&mut self, statement: &Statement, parameters: &[Value]) -> Result<(), Error> {
+        const LONG: usize = 16 << 10;
+        // The server would hang up, which looks like a fault that is worth a retry.
+        if row_size(parameters) > self.max_packet {
+            let message = format!(
+                "the parameters are larger than the server's max_allowed_packet of {} bytes",
+                self.max_packet
+            );
+            return Err(Error::new(ErrorKind::TooLarge, message).with_sqlstate("54000"));
+        }
+        if statement.text().len() > LONG {
+            self.prepared_bytes += statement.text().len();
+        }
+        if self.prepared_bytes > server::MAX_PREPARED_BYTES {
+            self.prepared_bytes = 0;
+            self.connection.clear_cached_statements().await.map_err(from_driver)?;
+        }
+        self.called_unknown |= statement.shape().calls_unknown;
+        Ok(())
+    }
+
     pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
         *at_stake |= self.queries_may_write;
         self.conclude("COMMIT").await.map_err(|error| match error.kind {
@@ -196,9 +227,15 @@ impl Session {
     }
 
     async fn conclude(&mut self, ending: &str) -> Result<Condition, Error> {
-        let results =
-            self.connection.fetch_many(AssertSqlSafe(format!("{ending}; {}", self.clean_up)));
-        server::conclude(results, 1, |row| !matches!(row.try_get_unchecked(0), Ok("0"))).await
+        // The guard keeps statements from changing the session, so only stored programs can.
+        let deep = self.has_programs || self.called_unknown;
+        let clean = if deep { &self.deep_clean } else { "SELECT LAST_INSERT_ID(0)" };
+        let results = self.connection.fetch_many(AssertSqlSafe(format!("{ending}; {clean}")));
+        let shows_residue = |row: &MySqlRow| !matches!(row.try_get_unchecked(0), Ok("0"));
+        let condition = server::conclude(results, 1, shows_residue).await?;
+        self.called_unknown = false;
+        self.connection.shrink_buffers();
+        Ok(condition)
     }
 
     pub async fn close(self) {

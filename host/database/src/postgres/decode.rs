@@ -3,20 +3,49 @@
 use std::fmt::Write;
 
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+use sqlx::postgres::PgRow;
+use sqlx::{Column as _, Row};
 use uuid::Uuid;
 
 use super::encode::array_literal;
-use super::types::{Class, Type};
-use crate::{Value, spelling};
+use super::plan::{Column, Plan};
+use super::types::{self, Class, Type};
+use crate::error::from_driver;
+use crate::sink::Sink;
+use crate::{Error, Value, spelling};
 
 const MICROSECONDS_PER_DAY: i64 = 86_400_000_000;
 
-pub(super) fn value(declared: &Type, bytes: &[u8]) -> Option<Value> {
-    if declared.is_array {
-        array(declared, bytes)
-    } else {
-        scalar(declared.class, &declared.name, bytes)
+/// Decodes a row into the sink.
+pub(super) fn deliver(plan: &Plan, row: &PgRow, sink: &mut Sink) -> Result<(), Error> {
+    if !sink.wants_rows() {
+        return Ok(());
     }
+    // The driver prepares an evicted statement again by itself, perhaps against a newer schema.
+    let types = row.columns().iter().map(|column| types::oid(column.type_info()));
+    if !types.eq(plan.columns.iter().map(|column| column.wire_type)) {
+        return Err(super::error::outdated());
+    }
+    // Ten bytes of `numeric` can stand for 131,072 digits, so the room is checked cell by cell.
+    let mut room = sink.room();
+    let mut cells = Vec::with_capacity(plan.columns.len());
+    for (index, Column { name, declared, .. }) in plan.columns.iter().enumerate() {
+        let cell = match row.try_get_raw(index).map_err(from_driver)?.as_bytes() {
+            Err(_null) => Some(Value::Null),
+            Ok(bytes) if bytes.len() > room => return Err(sink.overflow()),
+            Ok(bytes) if declared.is_array => array(declared, bytes, room),
+            Ok(bytes) => scalar(declared.class, &declared.name, bytes),
+        };
+        let cell = cell.ok_or_else(|| {
+            Error::invalid(format!(
+                "cannot read the {} in `{name}`; cast it to text",
+                declared.name
+            ))
+        })?;
+        room = room.checked_sub(cell.size()).ok_or_else(|| sink.overflow())?;
+        cells.push(cell);
+    }
+    sink.push(cells)
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
@@ -117,7 +146,8 @@ fn numeric(bytes: &mut &[u8]) -> Option<Value> {
     Some(Value::Decimal(text))
 }
 
-fn array(declared: &Type, mut bytes: &[u8]) -> Option<Value> {
+/// Stops as soon as the array is larger than `room`, for the caller to refuse it.
+fn array(declared: &Type, mut bytes: &[u8], room: usize) -> Option<Value> {
     let bytes = &mut bytes;
     let dimensions = u32::from_be_bytes(take(bytes)?);
     let _flags_and_type: [u8; 8] = take(bytes)?;
@@ -127,12 +157,17 @@ fn array(declared: &Type, mut bytes: &[u8]) -> Option<Value> {
         let _lower_bound: [u8; 4] = take(bytes)?;
     }
     let name = declared.name.trim_end_matches("[]");
-    let mut items = Vec::new();
+    let (mut items, mut size) = (Vec::new(), 0);
     while !bytes.is_empty() {
-        items.push(match usize::try_from(i32::from_be_bytes(take(bytes)?)) {
+        let item = match usize::try_from(i32::from_be_bytes(take(bytes)?)) {
             Ok(length) => scalar(declared.class, name, bytes.split_off(..length)?)?,
             Err(_) => Value::Null,
-        });
+        };
+        size += item.size();
+        items.push(item);
+        if size > room {
+            return Some(Value::Array(items));
+        }
     }
     let [_, middle @ .., innermost] = lengths.as_slice() else { return Some(Value::Array(items)) };
     // A value has one dimension, so an array with more arrives as its literal.

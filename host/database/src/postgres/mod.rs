@@ -4,12 +4,13 @@ mod decode;
 mod encode;
 mod error;
 mod plan;
+mod rewrite;
 mod types;
 
 use std::sync::Arc;
 
-use sqlx::postgres::{PgConnectOptions, PgRow};
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, Row};
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection};
 use url::Url;
 
 pub(crate) use error::translate;
@@ -26,7 +27,7 @@ macro_rules! then_reset {
     ($sql:literal) => {
         concat!(
             $sql,
-            "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *; ",
+            "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; RESET ALL; UNLISTEN *; ",
             "SELECT pg_catalog.pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES"
         )
     };
@@ -162,7 +163,7 @@ impl Session {
             let cancel = || self.backend.signal("pg_cancel_backend");
             server::read(
                 self.connection.fetch_many(query),
-                |row| deliver(&plan, &row, sink),
+                |row| decode::deliver(&plan, &row, sink),
                 cancel,
             )
             .await
@@ -185,7 +186,7 @@ impl Session {
             format!("DECLARE _elements_cursor_{number} BINARY NO SCROLL CURSOR FOR {}", plan.sql);
         let result = async {
             let query = sqlx::query_with(AssertSqlSafe(sql), encode::arguments(&plan, parameters)?);
-            self.connection.execute(query).await.map_err(from_driver)
+            self.connection.execute(query.persistent(false)).await.map_err(from_driver)
         };
         result.await.inspect_err(|error| self.learn(statement, error))?;
         Ok(Portal { number, plan })
@@ -201,7 +202,8 @@ impl Session {
         let sql = format!("FETCH {rows} FROM _elements_cursor_{}", portal.number);
         let results = self.connection.fetch_many(AssertSqlSafe(sql));
         let cancel = || self.backend.signal("pg_cancel_backend");
-        let result = server::read(results, |row| deliver(&portal.plan, &row, sink), cancel).await;
+        let result =
+            server::read(results, |row| decode::deliver(&portal.plan, &row, sink), cancel).await;
         self.outdated |= result.as_ref().is_err_and(error::is_outdated);
         Ok(result?.1)
     }
@@ -259,6 +261,7 @@ impl Session {
         let condition =
             server::conclude(self.connection.fetch_many(sql), decisive, |_| false).await?;
         self.in_transaction = false;
+        self.connection.shrink_buffers();
         Ok(condition)
     }
 
@@ -270,26 +273,4 @@ impl Session {
         drop(self.connection);
         self.backend.signal("pg_terminate_backend").await;
     }
-}
-
-fn deliver(plan: &Plan, row: &PgRow, sink: &mut Sink) -> Result<(), Error> {
-    if !sink.wants_rows() {
-        return Ok(());
-    }
-    // The driver prepares an evicted statement again by itself, perhaps against a newer schema.
-    let types = row.columns().iter().map(|column| types::oid(sqlx::Column::type_info(column)));
-    if !types.eq(plan.columns.iter().map(|column| column.wire_type)) {
-        return Err(error::outdated());
-    }
-    let cell = |(index, column): (usize, &plan::Column)| {
-        let raw = row.try_get_raw(index).map_err(from_driver)?;
-        let Ok(bytes) = raw.as_bytes() else { return Ok(Value::Null) };
-        decode::value(&column.declared, bytes).ok_or_else(|| {
-            Error::invalid(format!(
-                "cannot read the {} in column `{}`; cast it to text",
-                column.declared.name, column.name
-            ))
-        })
-    };
-    sink.push(plan.columns.iter().enumerate().map(cell).collect::<Result<_, _>>()?)
 }

@@ -10,12 +10,15 @@ use std::sync::Arc;
 use hashlink::LruCache;
 use sqlx::postgres::PgStatement;
 use sqlx::{
-    AssertSqlSafe, Column as _, Either, Executor, PgConnection, SqlSafeStr, Statement as _,
+    AssertSqlSafe, Column as _, Connection, Either, Executor, PgConnection, SqlSafeStr,
+    Statement as _,
 };
 
 use super::encode::travels_as_text;
+use super::rewrite::rewrite;
 use super::types::{self, Catalog, Class, TEXT, Type, UNSPECIFIED};
 use crate::error::from_driver;
+use crate::server::MAX_PREPARED_BYTES;
 use crate::{Error, Statement, Value};
 
 pub(super) const CAPACITY: usize = 128;
@@ -46,11 +49,17 @@ pub(super) struct Planner {
     plans: LruCache<Arc<str>, Vec<Arc<Plan>>>,
     catalog: Catalog,
     prepared: u64,
+    prepared_bytes: usize,
 }
 
 impl Planner {
     pub fn new() -> Self {
-        Self { plans: LruCache::new(CAPACITY), catalog: Catalog::new(), prepared: 0 }
+        Self {
+            plans: LruCache::new(CAPACITY),
+            catalog: Catalog::new(),
+            prepared: 0,
+            prepared_bytes: 0,
+        }
     }
 
     pub fn cached(&mut self, statement: &Statement, values: &[Value]) -> Option<Arc<Plan>> {
@@ -72,6 +81,11 @@ impl Planner {
         statement: &Statement,
         values: &[Value],
     ) -> Result<Arc<Plan>, Error> {
+        if self.prepared_bytes > MAX_PREPARED_BYTES {
+            self.prepared_bytes = 0;
+            self.plans.clear();
+            connection.clear_cached_statements().await.map_err(from_driver)?;
+        }
         let natural: Vec<_> = values.iter().map(types::natural).collect();
         // A failed attempt would end the transaction. Without parameters there is only one.
         let fenced = in_transaction && !values.is_empty();
@@ -190,6 +204,7 @@ impl Planner {
     ) -> Result<PgStatement, Error> {
         // The driver caches by text alone, and would hand back a statement with other types.
         self.prepared += 1;
+        self.prepared_bytes += sql.len();
         let _ = write!(sql, " /*{}*/", self.prepared);
         let declared: Vec<_> = declared.iter().copied().map(types::info).collect();
         connection
@@ -208,51 +223,4 @@ fn parameter_types(prepared: &PgStatement) -> Vec<u32> {
         Some(Either::Left(parameters)) => parameters.iter().map(types::oid).collect(),
         _ => Vec::new(),
     }
-}
-
-/// Numbers the placeholders and casts those that travel as text. With `columns`, it also nests
-/// the statement in a query that turns the unknown ones into text.
-fn rewrite(statement: &Statement, parameters: &[Type], columns: Option<&Vec<Column>>) -> String {
-    let render = |start: usize, end: usize| {
-        let (text, mut sql, mut copied) = (statement.text(), String::new(), start);
-        let placeholders = (1..).zip(statement.placeholders());
-        for (number, placeholder) in
-            placeholders.filter(|(_, found)| (start..end).contains(&found.offset))
-        {
-            sql.push_str(&text[copied..placeholder.offset]);
-            copied = placeholder.offset + 1;
-            // The spaces keep `$1` from fusing with its neighbours into another token.
-            let _ = match parameters.get(number - 1).filter(|parameter| travels_as_text(parameter))
-            {
-                None => write!(sql, " ${number} "),
-                // Through `text[]`, because some types separate their elements by other signs.
-                Some(Type { name, is_array: true, class: Class::Other, .. }) => {
-                    write!(sql, " (${number}::text[]::{name}) ")
-                }
-                Some(Type { name, .. }) => write!(sql, " (${number}::{name}) "),
-            };
-        }
-        sql + &text[copied..end]
-    };
-    let end = statement.text().len();
-    let Some(columns) = columns else { return render(0, end) };
-    let names: Vec<_> = (0..columns.len()).map(|index| format!("c{index}")).collect();
-    let convert = |(name, column): (&String, &Column)| match column.declared {
-        Type { class: Class::Other, is_array: true, .. } => format!("{name}::text[]"),
-        // Unlike a cast, `format` gives the text that the type itself writes and reads.
-        Type { class: Class::Other, .. } => {
-            format!(
-                "CASE pg_catalog.num_nulls({name}) WHEN 0 THEN pg_catalog.format('%s', {name}) END"
-            )
-        }
-        _ => name.clone(),
-    };
-    let converted: Vec<_> = names.iter().zip(columns).map(convert).collect();
-    // A `WITH` list that modifies data must stay outermost, so the nesting joins that list.
-    let (lead, body) = match statement.shape().body {
-        Some(body) => (render(0, body) + ",", body),
-        None => ("WITH".to_owned(), 0),
-    };
-    let (names, converted, body) = (names.join(", "), converted.join(", "), render(body, end));
-    format!("{lead} _elements_rows({names}) AS ({body}) SELECT {converted} FROM _elements_rows")
 }

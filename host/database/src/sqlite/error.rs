@@ -14,6 +14,10 @@ pub(crate) fn translate(code: i32, message: &str) -> Error {
             _,
         ) => "23505",
         (ffi::SQLITE_CONSTRAINT_FOREIGNKEY, _) => "23503",
+        // `ON DELETE RESTRICT` is a built-in trigger, and only its fixed message tells it apart.
+        (ffi::SQLITE_CONSTRAINT_TRIGGER, _) if message == "FOREIGN KEY constraint failed" => {
+            "23503"
+        }
         (ffi::SQLITE_CONSTRAINT_NOTNULL, _) => "23502",
         (ffi::SQLITE_CONSTRAINT_CHECK, _) => "23514",
         (CONSTRAINT_DATATYPE, _) | (_, ffi::SQLITE_MISMATCH | ffi::SQLITE_RANGE) => "22000",

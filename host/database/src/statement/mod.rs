@@ -16,7 +16,7 @@ pub(crate) use shape::{Reach, Shape};
 
 use crate::{Dialect, Error, ErrorKind, Value};
 
-const MAX_UNTRUSTED_LENGTH: usize = 1 << 20;
+const MAX_UNTRUSTED_LENGTH: usize = 256 << 10;
 
 /// One SQL statement with `?` for each parameter, and `??` for a literal `?`. Cheap to clone.
 ///
@@ -46,7 +46,8 @@ impl Statement {
     /// Checks untrusted SQL. The [crate's documentation](crate#the-guard) lists what is refused.
     pub fn parse(dialect: Dialect, sql: &str) -> Result<Self, Error> {
         if sql.len() > MAX_UNTRUSTED_LENGTH {
-            let message = "the statement is longer than 1 MiB; pass data in parameters or a batch";
+            let message =
+                "the statement is longer than 256 KiB; pass data in parameters or a batch";
             return Err(Error::new(ErrorKind::TooLarge, message));
         }
         Self::build(dialect, sql, false)

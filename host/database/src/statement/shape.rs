@@ -43,9 +43,7 @@ impl Shape {
         } else {
             !verb_is(QUERIES) && !inspects
         };
-        let main = || {
-            outermost(statement).skip(1).find(|word| word.is_any(QUERIES) || word.is_any(CHANGES))
-        };
+        let has_variables = dialect == Dialect::Mysql && tokens.windows(3).any(names_user_variable);
         Self {
             modifies,
             calls_unknown: dialect != Dialect::Sqlite && calls_unknown(statement),
@@ -53,10 +51,10 @@ impl Shape {
             nests: is_data && !tokens.first().is_some_and(|first| first.is("explain")),
             reach: match () {
                 () if verb_is("create alter drop rename") => Reach::Schema,
-                () if is_data || inspects => Reach::Data,
+                () if (is_data || inspects) && !has_variables => Reach::Data,
                 () => Reach::Session,
             },
-            body: (modifies && verb_is("with")).then(main).flatten().map(|verb| verb.start),
+            body: (modifies && verb_is("with")).then(|| body(statement)).flatten(),
             upserted_rows: (dialect == Dialect::Mysql).then(|| upserted_rows(statement)).flatten(),
         }
     }
@@ -113,6 +111,18 @@ fn outermost<'a, 'b>(tokens: &'a [Token<'b>]) -> impl Iterator<Item = &'a Token<
     })
 }
 
+/// Where the main statement starts: after the parentheses of the last entry in the `WITH` list.
+fn body(statement: &[Token<'_>]) -> Option<usize> {
+    let mut pairs = outermost(statement).zip(outermost(statement).skip(1));
+    let starts =
+        |token: &Token<'_>| token.is_any(QUERIES) || token.is_any(CHANGES) || token.is_symbol(b'(');
+    pairs.find(|(group, next)| group.is_symbol(b'(') && starts(next)).map(|(_, next)| next.start)
+}
+
+fn names_user_variable(window: &[Token<'_>]) -> bool {
+    window.iter().map(|token| token.is_symbol(b'@')).eq([false, true, false])
+}
+
 fn starts_change(tokens: &[Token<'_>], index: usize) -> bool {
     match tokens.split_at(index) {
         (_, [function, open, ..]) if function.is_any("insert replace") => !open.is_symbol(b'('),
@@ -126,7 +136,7 @@ fn calls_unknown(tokens: &[Token<'_>]) -> bool {
     tokens.windows(3).any(|window| {
         let [before, name, after] = window else { return false };
         let is_call = name.name().is_some() && after.is_symbol(b'(');
-        let declares = before.is_any("as with recursive") || before.is_symbol(b':');
+        let declares = before.is_any("as with recursive");
         let is_known =
             || !before.is_symbol(b'.') && name.is_any(names::HARMLESS_BEFORE_PARENTHESIS);
         let advances_sequence = before.is("next") && name.is("value");
