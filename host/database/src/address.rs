@@ -63,7 +63,8 @@ impl Address {
             "mysql" | "mariadb" => Location::Mysql(server(Dialect::Mysql, url, base)?),
             _ => {
                 return Err(Error::invalid(
-                    "a database URL starts with `sqlite:`, `postgres://`, `mysql://` or `mariadb://`",
+                    "a database URL starts with `sqlite:`, `postgres://`, `mysql://` \
+                     or `mariadb://`",
                 ));
             }
         }))
@@ -118,7 +119,8 @@ fn absolute(base: &Path, path: &str) -> Result<PathBuf, Error> {
 fn server(dialect: Dialect, text: &str, base: &Path) -> Result<Url, Error> {
     let malformed = |problem: &dyn fmt::Display| {
         Error::invalid(format!(
-            "the database URL is malformed ({problem}); write `{}://USER:PASSWORD@HOST:PORT/DATABASE` \
+            "the database URL is malformed ({problem}); \
+             write `{}://USER:PASSWORD@HOST:PORT/DATABASE` \
              and percent-encode any `/`, `?`, `#` or `@` in the password",
             dialect.name()
         ))

@@ -53,8 +53,8 @@
 //! not roll back.
 //!
 //! The drivers receive a whole row before its size can be checked. The server bounds that: 1 GB
-//! on PostgreSQL, and `max_allowed_packet` for each value on MySQL. SQLite allows 64 MiB for a value
-//! or row, and 1 GiB of memory for all connections of the process together.
+//! on PostgreSQL, and `max_allowed_packet` for each value on MySQL. SQLite allows 64 MiB for a
+//! value or row, and 1 GiB of memory for all connections of the process together.
 //!
 //! # Types
 //!

@@ -40,7 +40,7 @@ pub(crate) fn translate(error: &MySqlDatabaseError) -> Error {
 fn constraint(kind: ErrorKind, message: &str) -> Option<&str> {
     let quoted_after = |lead: &str, quote: char| message.split_once(lead)?.1.split(quote).next();
     match kind {
-        // The duplicate value comes first and may hold anything. MySQL puts the table before the key.
+        // The key comes last, after a value that may hold anything. MySQL prefixes the table.
         ErrorKind::UniqueViolation => message.rsplit('\'').nth(1)?.rsplit('.').next(),
         ErrorKind::ForeignKeyViolation | ErrorKind::CheckViolation => {
             quoted_after("CONSTRAINT `", '`').or_else(|| quoted_after("constraint '", '\''))

@@ -165,7 +165,7 @@ impl Session {
             aliases.learn(&mut self.connection, prepared.columns()).await?;
         }
 
-        // The columns of the result itself count: the schema may have changed since it was prepared.
+        // The result's own columns count: the schema may have changed since the preparation.
         let (mut classes, mut columns) = (Vec::new(), Vec::new());
         let accept = |row: MySqlRow| {
             if !sink.wants_rows() {

@@ -60,7 +60,8 @@ impl Pool {
 
     /// Whether both pools are on one SQLite file, so that their writers take turns.
     pub fn shares_writer_lock(&self, other: &Self) -> bool {
-        matches!((self.0.writer_lock(), other.0.writer_lock()), (Some(a), Some(b)) if Arc::ptr_eq(a, b))
+        let locks = self.0.writer_lock().zip(other.0.writer_lock());
+        locks.is_some_and(|(own, other)| Arc::ptr_eq(own, other))
     }
 
     /// Proves that the database can be reached, with one attempt.

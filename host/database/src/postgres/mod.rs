@@ -107,7 +107,8 @@ impl Portal {
 impl Session {
     pub async fn open(options: &Arc<PgConnectOptions>, settings: &Settings) -> Result<Self, Error> {
         let mut connection = options.connect().await.map_err(from_driver)?;
-        let facts = "SELECT pid, backend_start::text, current_setting('synchronous_commit') = 'off' \
+        let facts = "SELECT pid, backend_start::text, \
+                     current_setting('synchronous_commit') = 'off' \
                      FROM pg_catalog.pg_stat_get_activity(pg_catalog.pg_backend_pid())";
         let facts = connection.fetch_one(facts).await.map_err(from_driver)?;
         let (process, started, lax): (i32, Option<String>, bool) =

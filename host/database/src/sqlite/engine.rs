@@ -39,8 +39,8 @@ impl Engine {
         let hooks = Hooks { interrupted, patience: settings.acquire_timeout, ..Hooks::default() };
         let handle = Handle::open(path, hooks)?;
         let setup = format!(
-            "PRAGMA {}; PRAGMA synchronous = {}; PRAGMA foreign_keys = ON; PRAGMA temp_store = FILE; \
-             SELECT 1 FROM sqlite_schema LIMIT 1",
+            "PRAGMA {}; PRAGMA synchronous = {}; PRAGMA foreign_keys = ON; \
+             PRAGMA temp_store = FILE; SELECT 1 FROM sqlite_schema LIMIT 1",
             if settings.read_only { "query_only = ON" } else { "journal_mode = WAL" },
             if settings.full_durability { "FULL" } else { "NORMAL" },
         );
@@ -179,11 +179,13 @@ fn refuse_rounding(handle: &Handle, table: &str, index: usize) -> Result<(), Err
     let mut declarations = Prepared::new(handle, "SELECT type FROM pragma_table_info(?)")?;
     let mut run = declarations.start(handle, &table)?;
     while run.step()? {
-        if matches!(run.cell(0)?, Cell::Text(declared) if values::rounds_wide_decimals(&String::from_utf8_lossy(declared)))
+        if let Cell::Text(declared) = run.cell(0)?
+            && values::rounds_wide_decimals(&String::from_utf8_lossy(declared))
         {
             return Err(Error::parameter(
                 index,
-                "SQLite would round this decimal to 15 digits; declare the table's wide decimal columns as `DECIMAL TEXT`",
+                "SQLite would round this decimal to 15 digits; \
+                 declare the table's wide decimal columns as `DECIMAL TEXT`",
             ));
         }
     }

@@ -213,7 +213,8 @@ impl<'a> Lexer<'a> {
 
     fn number(&mut self) -> Kind {
         let digit = |byte: u8| byte.is_ascii_digit();
-        let prefixed = matches!(self.rest(), [b'0', b'x' | b'X' | b'b' | b'B', next, ..] if next.is_ascii_hexdigit());
+        let prefixed = matches!(self.rest(),
+            [b'0', b'x' | b'X' | b'b' | b'B', next, ..] if next.is_ascii_hexdigit());
         if prefixed {
             self.at += 2;
             self.skip_while(|byte| byte.is_ascii_hexdigit());

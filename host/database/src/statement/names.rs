@@ -47,9 +47,9 @@ pub(crate) fn forbidden(dialect: Dialect) -> &'static [(&'static str, &'static s
             ("load_file outfile dumpfile", FILES),
             ("sys_exec sys_eval spider_* #mysql50#*", DYNAMIC),
             (
-                "master_pos_wait master_gtid_wait source_pos_wait binlog_gtid_pos group_replication_*
-                 asynchronous_connection_* keyring_* audit_log_read* audit_log_filter_*
-                 version_tokens_*",
+                "master_pos_wait master_gtid_wait source_pos_wait binlog_gtid_pos
+                 group_replication_* asynchronous_connection_* keyring_* audit_log_read*
+                 audit_log_filter_* version_tokens_*",
                 SERVER,
             ),
         ],

@@ -22,7 +22,9 @@ pub(super) fn check(statement: &[Token<'_>]) -> Result<(), Error> {
     let mut table_is_next = false;
     for (index, token) in statement.iter().enumerate() {
         let (before, after) = (&statement[..index], &statement[index + 1..]);
-        let follows = |words: &str| before.last().is_some_and(|word| word.is_any(words));
+        let follows = |words: &str| {
+            before.last().is_some_and(|word| word.is_any(words)) && !ends_in_column(before)
+        };
         let at_table = std::mem::take(&mut table_is_next);
         if let Some(name) = token.name()
             && let [dot, rest @ ..] = after
@@ -33,10 +35,6 @@ pub(super) fn check(statement: &[Token<'_>]) -> Result<(), Error> {
             let reason = "a statement stays in its own database; leave the database's name out";
             return Err(refuse(&format!("{name}."), reason));
         }
-        // Directly after `name.` even a reserved word is a name.
-        let is_column = matches!(before, [.., name, dot]
-            if dot.is_symbol(b'.') && name.name().is_some()
-                && name.end() == dot.start && dot.end() == token.start);
         let is_call = after.first().is_some_and(|next| next.is_symbol(b'('));
         match token.kind {
             Kind::Symbol(b'(') => {
@@ -46,7 +44,7 @@ pub(super) fn check(statement: &[Token<'_>]) -> Result<(), Error> {
             }
             Kind::Symbol(b')') => level = outer.pop().unwrap_or_default(),
             Kind::Symbol(b',') => table_is_next = level.in_tables,
-            Kind::Word if is_column => {}
+            Kind::Word if ends_in_column(&statement[..=index]) => {}
             Kind::Word if at_table && token.is_any(MODIFIERS) => table_is_next = true,
             // Index hints and locking clauses: `FOR ORDER BY`, `FOR JOIN`, `FOR UPDATE`.
             Kind::Word if follows("for") && token.is_any("order group join update") => {}
@@ -73,4 +71,9 @@ pub(super) fn check(statement: &[Token<'_>]) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+/// Directly after a dot even a reserved word is a name.
+fn ends_in_column(tokens: &[Token<'_>]) -> bool {
+    matches!(tokens, [.., dot, word] if dot.is_symbol(b'.') && dot.end() == word.start)
 }

@@ -126,6 +126,8 @@ fn mysql_statements_stay_in_their_database() {
         SELECT * FROM `other` /**/ . t
         SELECT * FROM t window, other.t
         SELECT * FROM t JOIN u ON t.where = u.a, other.t
+        SELECT * FROM t JOIN u ON t .where = u.a, other.t
+        SELECT * FROM t JOIN u ON t.for JOIN other.t
         SELECT * FROM t USE INDEX FOR ORDER BY (a), other.t
         SELECT * FROM ((other.t))
         SELECT * FROM (t, other.t)

@@ -4,7 +4,11 @@ use elements_database::{Dialect, Statement};
 
 use crate::database::{Database, Session, WRITE, eventually, integer};
 
-on!(all: a_rollback_stops_the_running_statement, a_drop_stops_the_running_statement, a_dropped_begin_frees_its_place);
+on!(all:
+    a_rollback_stops_the_running_statement,
+    a_drop_stops_the_running_statement,
+    a_dropped_begin_frees_its_place,
+);
 
 /// Waits until a server has started to sleep. SQLite's thread shows no sign.
 async fn until_running(database: &Database) {

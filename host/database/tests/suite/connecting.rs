@@ -5,7 +5,10 @@ use url::Url;
 
 use crate::database::{Database, Session, WRITE, kind, patient, pool, text};
 
-on!(servers: a_wrong_password_is_reported_without_itself, tls_verifies_the_server_against_the_named_ca);
+on!(servers:
+    a_wrong_password_is_reported_without_itself,
+    tls_verifies_the_server_against_the_named_ca,
+);
 on!(postgres: durability_follows_the_setting_whatever_the_server_says);
 on!(sqlite: a_file_that_is_no_database_fails_to_connect, sqlite_runs_in_wal_mode_with_full_syncs);
 

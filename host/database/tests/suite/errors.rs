@@ -9,8 +9,14 @@ on!(all:
 );
 on!(mysql: a_parameter_past_the_packet_limit_is_too_large);
 on!(servers: a_deadlock_is_a_conflict_that_breaks_the_loser);
-on!(postgres: an_error_breaks_the_transaction_unless_it_has_savepoints, a_deferred_violation_fails_the_commit);
-on!(sqlite: a_rollback_from_inside_a_statement_breaks_the_transaction, a_deferred_foreign_key_fails_the_commit);
+on!(postgres:
+    an_error_breaks_the_transaction_unless_it_has_savepoints,
+    a_deferred_violation_fails_the_commit,
+);
+on!(sqlite:
+    a_rollback_from_inside_a_statement_breaks_the_transaction,
+    a_deferred_foreign_key_fails_the_commit,
+);
 
 async fn violations_carry_kind_sqlstate_and_constraint(database: &Database) {
     database.with_accounts().await;

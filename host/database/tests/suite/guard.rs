@@ -6,7 +6,11 @@ use elements_database::{ErrorKind, Statement};
 use crate::database::{Database, WRITE, text};
 
 on!(all: the_lexer_and_the_database_agree_on_where_text_ends, only_the_host_reaches_its_own_tables);
-on!(sqlite: the_authorizer_catches_what_the_lexer_cannot, a_statement_cannot_take_unbounded_memory, virtual_tables_work_under_the_authorizer);
+on!(sqlite:
+    the_authorizer_catches_what_the_lexer_cannot,
+    a_statement_cannot_take_unbounded_memory,
+    virtual_tables_work_under_the_authorizer,
+);
 
 async fn the_lexer_and_the_database_agree_on_where_text_ends(database: &Database) {
     let own: &[_] =

@@ -2,7 +2,11 @@ use elements_database::{ErrorKind, Migration};
 
 use crate::database::Database;
 
-on!(all: each_migration_runs_once_although_pools_start_together, a_failure_names_its_migration, history_cannot_be_rewritten);
+on!(all:
+    each_migration_runs_once_although_pools_start_together,
+    a_failure_names_its_migration,
+    history_cannot_be_rewritten,
+);
 
 fn migration(version: i64, name: &str, sql: &str) -> Migration {
     Migration { version, name: name.to_owned(), sql: sql.to_owned() }

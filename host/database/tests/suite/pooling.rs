@@ -4,7 +4,11 @@ use elements_database::{Begin, ErrorKind, PoolStatistics, Settings};
 
 use crate::database::{Database, Session, WRITE, eventually, patient, pool};
 
-on!(all: waiters_are_served_in_order, a_closed_pool_refuses_work, idle_connections_shrink_to_the_minimum);
+on!(all:
+    waiters_are_served_in_order,
+    a_closed_pool_refuses_work,
+    idle_connections_shrink_to_the_minimum,
+);
 on!(servers: a_connection_is_reused_until_it_is_too_old_or_ran_a_script);
 on!(sqlite: the_wait_for_a_connection_is_bounded);
 

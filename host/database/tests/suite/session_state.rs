@@ -4,7 +4,10 @@ use elements_database::{ErrorKind, Statement};
 use crate::database::{Database, STURDY, Session, WRITE, patient, pool, text};
 
 on!(all: the_last_generated_key_is_forgotten);
-on!(postgres: what_a_function_does_to_the_session_is_undone, a_role_from_the_url_outlasts_the_reset);
+on!(postgres:
+    what_a_function_does_to_the_session_is_undone,
+    a_role_from_the_url_outlasts_the_reset,
+);
 on!(mysql: what_a_trigger_does_to_the_session_is_undone, trusted_statements_leave_nothing_behind);
 
 async fn the_last_generated_key_is_forgotten(database: &Database) {
