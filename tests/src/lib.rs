@@ -1,1 +1,14 @@
-//! End-to-end tests of the Elements host.
+//! Drives the real `elements-host` binary, for the end-to-end tests and the benchmarks.
+
+mod answer;
+mod database;
+mod project;
+mod proxy;
+mod running;
+
+pub use answer::Answer;
+pub use database::Database;
+pub use elements_database::Dialect;
+pub use project::{Finished, Project, checkout};
+pub use proxy::Proxy;
+pub use running::{Running, eventually};

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use elements_database::{Address, Migration, Pool, Statement};
+use elements_database::{Address, Dialect, Migration, Pool, Statement};
 use elements_provision::Diagnostics;
 use elements_runtime::{Attachment, Service, Setup};
 use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
@@ -40,6 +40,10 @@ impl DataSource {
             errors.push(setup.error(&["url"], error).help(help));
         });
         let Ok(address) = address else { return Err(errors) };
+        if !settings.full_durability && address.dialect() == Dialect::Mysql {
+            let error = setup.error(&["durability"], "MySQL decides this for the whole server");
+            errors.push(error.help("remove it, and set `innodb_flush_log_at_trx_commit` there"));
+        }
         let read = |folder: &Path| {
             migrations::read(&relative_to("migrations").join(folder), address.dialect())
         };

@@ -46,7 +46,7 @@ impl ColumnType {
             Self::Int64 => ["BIGINT"; 3],
             Self::Float => ["DOUBLE PRECISION"; 3],
             // Without `TEXT` in its type, SQLite turns what looks like a number into a float.
-            Self::Decimal => ["TEXT", "NUMERIC", "DECIMAL(65, 18)"],
+            Self::Decimal => ["DECIMAL TEXT", "NUMERIC", "DECIMAL(65, 18)"],
             Self::Text if indexed => ["TEXT", "TEXT", "VARCHAR(255)"],
             Self::Text => ["TEXT", "TEXT", "LONGTEXT"],
             Self::Bytes if indexed => ["BLOB", "BYTEA", "VARBINARY(255)"],

@@ -1,0 +1,46 @@
+//! End-to-end tests against the real binary, with real atoms and real databases.
+
+/// Makes three tests of each function that takes a dialect.
+macro_rules! on_each_database {
+    ($($test:ident),* $(,)?) => {
+        on_each_database!([sqlite Sqlite, postgres Postgres, mysql Mysql] $($test),*);
+    };
+    ($dialects:tt $($test:ident),* $(,)?) => {
+        $(mod $test {
+            on_each_database!(@tests $test $dialects);
+        })*
+    };
+    (@tests $test:ident [$($name:ident $dialect:ident),*]) => {
+        $(#[test]
+        fn $name() {
+            super::$test(elements_tests::Dialect::$dialect);
+        })*
+    };
+}
+
+/// Asserts that a text holds each of the others.
+macro_rules! assert_has {
+    ($text:expr, $($part:expr),+ $(,)?) => {{
+        let text = $text.to_string();
+        $(assert!(text.contains(&*$part), "{:?} is not in:\n{text}", $part);)+
+    }};
+}
+
+mod bad_provisions;
+mod bank;
+mod command_line;
+mod crashes;
+mod data_sources;
+mod docs;
+mod entities;
+mod entity_cache;
+mod files;
+mod http;
+mod idempotency;
+mod injection;
+mod life_cycle;
+mod notes;
+mod providers;
+mod scopes;
+mod sql;
+mod sql_faults;
