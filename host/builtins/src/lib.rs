@@ -2,6 +2,7 @@
 
 mod files;
 pub mod http_server;
+pub mod jobs;
 mod quantity;
 pub mod sql;
 
@@ -14,6 +15,12 @@ pub fn all() -> Vec<Arc<dyn Builtin>> {
     vec![
         Arc::new(files::FilesBuiltin::default()),
         Arc::new(http_server::HttpBuiltin::default()),
+        Arc::new(jobs::JobsBuiltin::default()),
         Arc::new(sql::SqlBuiltin),
     ]
 }
+
+/// The manual's example of embedding, as a doc test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/architecture.md")]
+struct Manual;

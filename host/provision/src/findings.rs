@@ -11,6 +11,8 @@ pub(crate) struct Findings {
     pub secrets: Secrets,
     /// The files that did not parse. A name that is missing may well be defined in one of them.
     pub unparsed: Vec<String>,
+    /// The files that were read or looked for, and the folders that patterns searched.
+    pub inputs: Vec<std::path::PathBuf>,
     copied: usize,
 }
 

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use crate::findings::Findings;
 use crate::node::Node;
 use crate::section::{Section, flag, list, text};
-use crate::{Diagnostic, Diagnostics, Place};
+use crate::{Diagnostic, Diagnostics, HttpGrant, Place};
 
 /// What an atom may reach outside its sandbox. By default, nothing.
 #[derive(Clone, Default)]
@@ -18,6 +18,8 @@ pub struct Grants {
     pub env: Vec<(String, String)>,
     /// The folders it may open.
     pub dirs: Vec<DirGrant>,
+    /// The origins it may send HTTP requests to.
+    pub http: Vec<HttpGrant>,
 }
 
 /// A folder that an atom may open. Loading does not check that it exists.
@@ -40,6 +42,7 @@ impl fmt::Debug for Grants {
             .field("stdout", &self.stdout)
             .field("env", &self.env.iter().map(|(name, _)| name).collect::<Vec<_>>())
             .field("dirs", &self.dirs)
+            .field("http", &self.http)
             .finish()
     }
 }
@@ -54,6 +57,9 @@ impl Grants {
         }
         for item in keys.entry("dirs").into_iter().flat_map(|dirs| list(&dirs.node)) {
             grants.read_dir(item, keys.errors);
+        }
+        for item in keys.entry("http").into_iter().flat_map(|http| list(&http.node)) {
+            grants.http.extend(HttpGrant::read(item, keys.errors));
         }
         keys.finish();
         grants.env.iter().for_each(|(name, value)| findings.secrets.note_text(name, value));

@@ -30,6 +30,20 @@ pub struct AtomLimits {
     pub nested_scopes: u32,
     /// How deep calls from atom to atom may go. Default: 16.
     pub call_depth: u32,
+    /// How long one call may compute. Default: until the deadline.
+    pub cpu_time: Option<Duration>,
+    /// The stack for the frames of one call. Default: 512 KiB.
+    pub stack: u64,
+    /// The elements of all tables of one instance together. Default: 100,000.
+    pub table_size: u32,
+    /// The handles that one instance may hold. Default: 10,000.
+    pub handles: u32,
+    /// What all instances together may log in a second. Default: 256 KiB.
+    pub log_volume: u64,
+    /// The outbound requests that all instances together may have under way. Default: 64.
+    pub outbound_requests: u32,
+    /// The time to compile the component. Default: 2 min.
+    pub compile_time: Duration,
 }
 
 impl Default for AtomLimits {
@@ -43,6 +57,13 @@ impl Default for AtomLimits {
             component_size: 256 * MIB,
             nested_scopes: 8,
             call_depth: 16,
+            cpu_time: None,
+            stack: 512 * KIB,
+            table_size: 100_000,
+            handles: 10_000,
+            log_volume: 256 * KIB,
+            outbound_requests: 64,
+            compile_time: Duration::from_secs(120),
         }
     }
 }
@@ -50,17 +71,21 @@ impl Default for AtomLimits {
 impl AtomLimits {
     fn read(&mut self, keys: &mut Section<'_>) {
         keys.set("memory", &mut self.memory, size(64 * KIB..=64 * GIB));
-        keys.set(
-            "deadline",
-            &mut self.deadline,
-            duration(Duration::from_millis(1)..=LONGEST_DEADLINE),
-        );
+        let time = || duration(Duration::from_millis(1)..=LONGEST_DEADLINE);
+        keys.set("deadline", &mut self.deadline, time());
         keys.set("request-body", &mut self.request_body, size(1..=4 * GIB));
         keys.set("response-body", &mut self.response_body, size(1..=4 * GIB));
         keys.set("query-result", &mut self.query_result, size(1..=4 * GIB));
         keys.set("component-size", &mut self.component_size, size(1..=4 * GIB));
         keys.set("nested-scopes", &mut self.nested_scopes, count(1..=64));
         keys.set("call-depth", &mut self.call_depth, count(1..=256));
+        self.cpu_time = keys.get("cpu-time", time()).or(self.cpu_time);
+        keys.set("stack", &mut self.stack, size(64 * KIB..=64 * MIB));
+        keys.set("table-size", &mut self.table_size, count(1..=100_000));
+        keys.set("handles", &mut self.handles, count(1..=1_000_000));
+        keys.set("log-volume", &mut self.log_volume, size(KIB..=GIB));
+        keys.set("outbound-requests", &mut self.outbound_requests, count(1..=100_000));
+        keys.set("compile-time", &mut self.compile_time, time());
     }
 }
 
@@ -71,11 +96,20 @@ pub struct ProvisionLimits {
     pub running_scopes: u32,
     /// The scopes that wait for their turn, beyond which new ones are refused. Default: 1,024.
     pub waiting_scopes: u32,
+    /// All instances and buffered bodies together, in bytes. Default: 2 GiB.
+    pub memory_budget: u64,
+    /// The requests in a second. Default: any number.
+    pub request_rate: Option<u32>,
 }
 
 impl Default for ProvisionLimits {
     fn default() -> Self {
-        Self { running_scopes: 256, waiting_scopes: 1024 }
+        Self {
+            running_scopes: 256,
+            waiting_scopes: 1024,
+            memory_budget: 2 * GIB,
+            request_rate: None,
+        }
     }
 }
 
@@ -83,6 +117,8 @@ impl ProvisionLimits {
     fn read(&mut self, keys: &mut Section<'_>) {
         keys.set("running-scopes", &mut self.running_scopes, count(1..=100_000));
         keys.set("waiting-scopes", &mut self.waiting_scopes, count(1..=1_000_000));
+        keys.set("memory-budget", &mut self.memory_budget, size(64 * KIB..=16_384 * GIB));
+        self.request_rate = keys.get("request-rate", count(1..=100_000_000)).or(self.request_rate);
     }
 
     /// Asks `read` for the keys, so that there is no second list to keep in step.

@@ -56,7 +56,7 @@ pub fn load_sharing(
     unused.retain(|_| findings.unparsed.is_empty());
     let own = unused.extract_if(.., |(name, _)| own.iter().any(|(own, _)| own == name));
     own.for_each(|(_, error)| findings.errors.push(error));
-    let Findings { mut errors, secrets, unparsed, .. } = findings;
+    let Findings { mut errors, secrets, unparsed, inputs, .. } = findings;
     errors.redact(&secrets);
     let (mut atoms, mut broken) = without_broken(drafts);
     let typed = command_line.into_iter().map(|(_, value)| value).collect();
@@ -70,6 +70,7 @@ pub fn load_sharing(
         broken,
         limits,
         secrets,
+        inputs,
         unused,
     };
     (plan, errors)

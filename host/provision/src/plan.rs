@@ -16,6 +16,8 @@ pub struct Plan {
     pub path: PathBuf,
     /// Every file that was read, each after the files that its `exec` names.
     pub files: Vec<PathBuf>,
+    /// The files that were read or looked for, secrets too, and the folders that patterns searched.
+    pub inputs: Vec<PathBuf>,
     /// The atoms in declaration order, without those that `when` disables.
     pub atoms: Vec<Declaration>,
     /// The names of the atoms left out because of an error that is already reported.

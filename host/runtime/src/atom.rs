@@ -1,15 +1,18 @@
 use std::borrow::Cow;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant, SystemTime};
 
-use elements_provision::{Declaration, Lifetime, Secrets};
-use elements_scope::{Cancel, Deadline, Failure, Resources, Scope, Terms};
+use elements_provision::{Declaration, Lifetime};
+use elements_scope::{Cancel, Deadline, Failure, Kind, Resources, Scope, Terms};
 use wasmtime::component::{ComponentExportIndex, ComponentNamedList, Lift, Lower};
 
-use crate::Probe;
 use crate::call::Call;
 use crate::component::Compiled;
-use crate::engine::Engine;
+use crate::guest::Profile;
 use crate::manager::{ResourceManager, stopped};
+use crate::{Probe, RecentFailure, Reservation};
 
 /// An exported function whose type has been checked. See [`Probe::export`].
 #[derive(Clone, Copy)]
@@ -38,12 +41,19 @@ pub struct Atom {
     manager: Weak<ResourceManager>,
     pub(crate) index: usize,
     declaration: Declaration,
-    provision: Arc<str>,
-    engine: Arc<Engine>,
     compiled: Arc<Compiled>,
-    secrets: Arc<Secrets>,
+    profile: Arc<Profile>,
     /// How many instances a call may need: this atom's, the providers' and all that they reach.
     instances: u32,
+}
+
+/// Who opens the scopes of a call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scoping {
+    /// The host, unless the atom is a singleton.
+    Host,
+    /// The atom.
+    Own,
 }
 
 impl Atom {
@@ -53,10 +63,8 @@ impl Atom {
             manager: Arc::downgrade(manager),
             index,
             declaration: node.declaration.clone(),
-            provision: manager.name.clone(),
-            engine: manager.engine.clone(),
             compiled: node.component()?.compiled.clone(),
-            secrets: manager.secrets.clone(),
+            profile: node.component()?.profile.clone(),
             instances: crate::wiring::instances_needed(&manager.nodes, index),
         })
     }
@@ -68,7 +76,7 @@ impl Atom {
 
     /// The name of its provision.
     pub fn provision(&self) -> &str {
-        &self.provision
+        &self.profile.provision
     }
 
     /// What its component declares to built-ins.
@@ -78,16 +86,29 @@ impl Atom {
 
     /// A way to ask it about itself.
     pub fn probe(&self) -> Probe<'_> {
-        Probe::new(&self.engine, &self.compiled.pre, &self.compiled.shape)
+        self.compiled.probe()
     }
 
     /// Masks the secrets of its provision.
     pub fn redact<'a>(&self, text: &'a str) -> Cow<'a, str> {
-        self.secrets.redact(text)
+        self.profile.secrets.redact(text)
     }
 
-    /// Waits for admission and runs `work` once per attempt of a scope, or just once and outside
-    /// any scope if the atom is a singleton.
+    /// An empty reservation, for what a built-in buffers on its behalf.
+    pub fn reserve(&self) -> Reservation {
+        self.profile.budget.reserve()
+    }
+
+    /// Counts a request from outside against the provision's rate.
+    pub fn check_rate(&self) -> Result<(), Failure> {
+        let checked = self.manager.upgrade().ok_or_else(stopped)?.admission.check_rate();
+        checked.inspect_err(|failure| {
+            self.profile.budget.figures.count_request(Duration::ZERO, Some(failure))
+        })
+    }
+
+    /// Waits for admission, and runs `work` once for each attempt of a scope, or just once if the
+    /// atom opens its own.
     ///
     /// # Cancel safety
     ///
@@ -96,33 +117,77 @@ impl Atom {
     pub async fn run<T, F>(
         &self,
         operation: Arc<str>,
+        scoping: Scoping,
+        cancel: Cancel,
+        work: impl FnMut(Entry) -> F,
+    ) -> Result<T, Failure>
+    where
+        F: Future<Output = Result<T, Failure>>,
+    {
+        let (manager, began) = (self.manager.upgrade().ok_or_else(stopped)?, Instant::now());
+        let call =
+            pin!(self.admit_and_run(&manager, operation.clone(), scoping, cancel.clone(), work));
+        let (mut call, mut stopping) =
+            (pin!(manager.cpu.run(call)), pin!(manager.cancelled.cancelled()));
+        let result = poll_fn(|cx| {
+            let poll = call.as_mut().poll(cx);
+            if poll.is_pending() && !cancel.is_cancelled() && stopping.as_mut().poll(cx).is_ready()
+            {
+                cancel.cancel();
+                cx.waker().wake_by_ref();
+            }
+            poll
+        })
+        .await;
+        self.profile.budget.figures.count_request(began.elapsed(), result.as_ref().err());
+        result.inspect_err(|failure| self.remember(&operation, failure))
+    }
+
+    async fn admit_and_run<T, F>(
+        &self,
+        manager: &Arc<ResourceManager>,
+        operation: Arc<str>,
+        scoping: Scoping,
         cancel: Cancel,
         mut work: impl FnMut(Entry) -> F,
     ) -> Result<T, Failure>
     where
         F: Future<Output = Result<T, Failure>>,
     {
-        let manager = self.manager.upgrade().ok_or_else(stopped)?;
         let deadline = Deadline::after(self.declaration.limits.deadline);
         let _ticket = manager.admission.admit(self.instances, deadline).await?;
-        if self.declaration.lifetime == Lifetime::Singleton {
-            let call = Call::unscoped(manager.clone(), self.index, operation, deadline, cancel);
-            let result = work(Entry(call.clone())).await;
+        let node = &manager.nodes[self.index];
+        let (atom, retry, tally) =
+            (node.name.clone(), node.retry(), self.profile.budget.figures.tally.clone());
+        let terms = Terms { atom, operation, deadline, retry, cancel, parent: None, tally };
+        if scoping == Scoping::Own || self.declaration.lifetime == Lifetime::Singleton {
+            let call = Call::unscoped(
+                manager.clone(),
+                self.index,
+                terms.operation.clone(),
+                deadline,
+                terms.cancel.clone(),
+            );
+            let result = terms.bound(work(Entry(call.clone()))).await;
             call.close(result.is_ok());
             return result;
         }
-        let node = &manager.nodes[self.index];
-        let terms = Terms {
-            atom: node.name.clone(),
-            operation,
-            deadline,
-            retry: node.retry(),
-            cancel,
-            parent: None,
-        };
         let attempt =
             |resources| work(Entry(Call::scoped(manager.clone(), self.index, &resources, None)));
         Scope::new(manager.providers_for(None), terms).run(attempt).await
+    }
+
+    fn remember(&self, operation: &str, failure: &Failure) {
+        if failure.kind != Kind::Cancelled && failure.status.is_none_or(|status| status >= 500) {
+            let start = |text: &str| self.redact(text).chars().take(500).collect();
+            self.profile.budget.account.note(RecentFailure {
+                time: SystemTime::now(),
+                atom: self.profile.name.clone(),
+                operation: start(operation),
+                kind: failure.kind.name(),
+                message: start(&failure.message),
+            });
+        }
     }
 }
 
@@ -130,7 +195,7 @@ impl Atom {
 pub struct Entry(Call);
 
 impl Entry {
-    /// The attempt, unless the atom is a singleton.
+    /// The attempt, unless the atom opens its own scopes.
     pub fn resources(&self) -> Option<&Resources> {
         self.0.scope.as_ref()
     }

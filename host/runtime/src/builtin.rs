@@ -1,17 +1,19 @@
 //! What a built-in implements: link once, configure per provision, serve per call.
 
 use std::any::Any;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use elements_provision::{Declaration, Diagnostic, Diagnostics, Place, Secrets};
-use elements_scope::{Failure, ResourceProvider};
+use elements_scope::{Failure, Kind, ResourceProvider};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use wasmtime::component::Linker;
+use wasmtime::component::types::ComponentFunc;
+use wasmtime::component::{Linker, Val};
 
 use crate::manager::ResourceManager;
-use crate::{Atom, Guest, Probe};
+use crate::{Atom, Guest, Metrics, Probe};
 
 /// A kind of built-in atom. One value serves the whole process.
 #[async_trait]
@@ -53,8 +55,8 @@ pub trait Builtin: Send + Sync {
 pub struct Setup<'a> {
     /// The name of the provision.
     pub provision: &'a Arc<str>,
-    /// Differs for each provision that the process loads.
-    pub provision_id: u64,
+    /// Equal for the provisions that share their free ports: the versions of one, or neighbours.
+    pub group: u64,
     /// Differs for each atom of the provision: the key for the service's slots and hints.
     pub id: usize,
     /// What the provision says.
@@ -96,6 +98,21 @@ pub struct Claim {
     pub remedy: &'static str,
 }
 
+/// An atom's call to an interface of the user's own.
+#[non_exhaustive]
+pub struct Invocation<'a> {
+    /// Without its version.
+    pub interface: &'a str,
+    /// As the WIT spells it.
+    pub function: &'a str,
+    /// Its type.
+    pub ty: ComponentFunc,
+    /// Its arguments.
+    pub params: &'a [Val],
+    /// Where its result goes, if it has one.
+    pub results: &'a mut [Val],
+}
+
 /// One declared built-in. The life-cycle hooks run in the order listed.
 #[async_trait]
 pub trait Service: Any + Send + Sync {
@@ -119,6 +136,32 @@ pub trait Service: Any + Send + Sync {
         Vec::new()
     }
 
+    /// The files and folders that it has read, for a host that watches them.
+    fn inputs(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    /// Adds its figures to a scrape.
+    fn metrics(&self, _metrics: &mut Metrics) {}
+
+    /// Whether it stands in for a component that offers `interface`, named without a version.
+    fn serves(&self, _interface: &str) -> bool {
+        false
+    }
+
+    /// Answers a call to an interface that it [serves](Self::serves). A failure traps the caller.
+    async fn call(&self, invocation: Invocation<'_>) -> Result<(), Failure> {
+        Err(Failure::new(Kind::Invalid, format!("nothing answers `{}`", invocation.function)))
+    }
+
+    /// Whether it listens or is scheduled. The process runs for as long as something does.
+    fn waits_for_work(&self) -> bool {
+        false
+    }
+
+    /// Told when another version of the provision begins to run beside this one, and when it ends.
+    fn overlap(&self, _begins: bool) {}
+
     /// Gets ready for the atoms that import from it.
     async fn post_init(&self) -> Result<(), Failure> {
         Ok(())
@@ -130,7 +173,7 @@ pub trait Service: Any + Send + Sync {
     }
 
     /// Begins to take work from outside, once every provision has launched. Returns the URLs that
-    /// it listens on; the process runs for as long as there are any.
+    /// it listens on.
     fn serve(&self) -> Vec<String> {
         Vec::new()
     }

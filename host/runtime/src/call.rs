@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use elements_scope::{Cancel, Deadline, Failure, Kind, Resources, Scope, Shield, Slot, Terms};
 use tokio::sync::MutexGuard;
+use tracing::{Instrument, Span};
 use wasmtime::component::{ComponentExportIndex, ComponentNamedList, Lift, Lower, Val};
 
 use crate::Export;
 use crate::errors::Error;
 use crate::instance::{Instance, Instances};
 use crate::manager::{Keeper, ResourceManager};
+use crate::tenancy::within_cpu_time;
 
 /// An atom that is being called, and the ones that wait for it.
 pub(crate) struct Chain {
@@ -32,6 +34,8 @@ pub(crate) struct Call {
     operation: Arc<str>,
     deadline: Deadline,
     cancel: Cancel,
+    /// The parent of the spans that the call makes.
+    pub(crate) span: Span,
     /// Set during `init`, and in all that it calls.
     initializing: bool,
 }
@@ -57,6 +61,7 @@ impl Call {
             operation,
             deadline,
             cancel,
+            span: Span::current(),
             initializing: false,
         }
     }
@@ -77,6 +82,7 @@ impl Call {
             operation: terms.operation.clone(),
             deadline: terms.deadline,
             cancel: terms.cancel.clone(),
+            span: resources.span().clone(),
             initializing: false,
         }
     }
@@ -131,13 +137,19 @@ impl Call {
             retry: node.retry(),
             cancel: self.cancel.clone(),
             parent: self.scope.clone(),
+            tally: self.manager.component(self.atom())?.profile.budget.figures.tally.clone(),
         };
         Ok(Scope::new(self.manager.providers_for(Some(&self.chain)), terms))
     }
 
     /// The same call, inside a scope that the atom has opened.
     pub(crate) fn inside(&self, resources: Resources) -> Self {
-        Self { instances: resources.slot(INSTANCES), scope: Some(resources), ..self.clone() }
+        Self {
+            instances: resources.slot(INSTANCES),
+            span: resources.span().clone(),
+            scope: Some(resources),
+            ..self.clone()
+        }
     }
 
     /// Calls an export on the instance that the atom's lifetime picks.
@@ -150,15 +162,14 @@ impl Call {
         P: ComponentNamedList + Lower + Send + Sync,
         R: ComponentNamedList + Lift + Send + Sync + 'static,
     {
-        let _running = self.manager.engine.ticker.run();
-        self.deadline
-            .bound(async {
-                let mut lease = self.lease().await?;
-                let result = lease.instance.call(Some(self.clone()), export, params).await?;
-                self.give_back(lease);
-                Ok(result)
-            })
-            .await
+        let call = self.traced();
+        self.bound(call.span.clone(), async {
+            let mut lease = self.lease().await?;
+            let result = lease.instance.call(Some(call), export, params).await?;
+            self.give_back(lease);
+            Ok(result)
+        })
+        .await
     }
 
     /// As [`Self::invoke`], for a function whose type the host does not know.
@@ -168,13 +179,35 @@ impl Call {
         params: &[Val],
         results: &mut [Val],
     ) -> Result<(), Failure> {
+        let call = self.traced();
+        self.bound(call.span.clone(), async {
+            let mut lease = self.lease().await?;
+            lease.instance.call_untyped(call, export, params, results).await?;
+            self.give_back(lease);
+            Ok(())
+        })
+        .await
+    }
+
+    fn traced(&self) -> Self {
+        let atom = &*self.manager.nodes[self.atom()].name;
+        Self {
+            span: tracing::debug_span!(target: crate::trace::TARGET, parent: &self.span, "atom", atom),
+            ..self.clone()
+        }
+    }
+
+    /// Holds `work` to the atom's limits on time.
+    async fn bound<T>(
+        &self,
+        span: Span,
+        work: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Failure> {
+        let atom = self.manager.component(self.atom())?;
+        let _running = atom.compiled.engine.ticker.run();
         self.deadline
-            .bound(async {
-                let mut lease = self.lease().await?;
-                lease.instance.call_untyped(self.clone(), export, params, results).await?;
-                self.give_back(lease);
-                Ok(())
-            })
+            .bound(within_cpu_time(atom.profile.limits.cpu_time, Box::pin(work)))
+            .instrument(span)
             .await
     }
 

@@ -12,6 +12,7 @@ use wasmtime::component::{
 
 use crate::call::Call;
 use crate::guest::Profile;
+use crate::tenancy::Budget;
 use crate::{Export, Guest};
 
 /// One sandbox. After a failed or dropped call it must not be used again.
@@ -77,13 +78,14 @@ pub(crate) struct Pool {
     idle: Mutex<Vec<(Instance, OwnedSemaphorePermit)>>,
     /// Shared by all pools, so that idle instances leave room for running ones.
     room: Arc<Semaphore>,
+    budget: Arc<Budget>,
 }
 
 impl Pool {
     const MOST_IDLE: usize = 64;
 
-    pub(crate) fn new(room: Arc<Semaphore>) -> Arc<Self> {
-        Arc::new(Self { idle: Mutex::default(), room })
+    pub(crate) fn new(room: Arc<Semaphore>, budget: Arc<Budget>) -> Arc<Self> {
+        Arc::new(Self { idle: Mutex::default(), room, budget })
     }
 
     pub(crate) fn take(&self) -> Option<Instance> {
@@ -93,6 +95,7 @@ impl Pool {
     fn give(&self, instance: Instance) {
         let mut idle = self.idle.lock();
         if idle.len() < Self::MOST_IDLE
+            && self.budget.is_half_free()
             && let Ok(permit) = self.room.clone().try_acquire_owned()
         {
             idle.push((instance, permit));

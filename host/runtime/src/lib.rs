@@ -4,7 +4,6 @@
 //! their life cycle. The runtime knows no built-in by name: each is a [`Builtin`] that is handed
 //! to the host.
 
-mod admission;
 mod application;
 mod atom;
 mod builtin;
@@ -15,18 +14,25 @@ mod guest;
 mod host;
 mod instance;
 mod interface;
+mod loading;
 mod manager;
+mod metrics;
 mod provider;
 mod provision;
 mod report;
+mod tenancy;
+pub mod trace;
 mod wiring;
 
 pub use application::Application;
-pub use atom::{Atom, Declared, Entry, Export};
-pub use builtin::{Attachment, Builtin, Claim, Service, Setup};
+pub use atom::{Atom, Declared, Entry, Export, Scoping};
+pub use builtin::{Attachment, Builtin, Claim, Invocation, Service, Setup};
 pub use component::Probe;
+pub use engine::Compiler;
 pub use guest::Guest;
 pub use guest::bindings::elements::atom::errors;
-pub use host::{Host, Options};
-pub use provision::Provision;
-pub use report::{AtomReport, Inspection};
+pub use host::{Host, Options, Tenant};
+pub use metrics::Metrics;
+pub use provision::{Overlap, Provision};
+pub use report::{AtomFigures, AtomReport, Inspection};
+pub use tenancy::{RecentFailure, Reservation};

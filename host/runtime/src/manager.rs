@@ -6,12 +6,13 @@ use std::sync::{Arc, OnceLock};
 use elements_provision::{Declaration, Secrets};
 use elements_scope::{Cancel, Deadline, Failure, Kind, Providers, ResourceProvider, RetryPolicy};
 use serde_json::Value;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::admission::Admission;
 use crate::call::{Call, Chain};
 use crate::component::Compiled;
-use crate::engine::Engine;
+use crate::tenancy::{Account, Admission, Share};
+
 use crate::errors::Error;
 use crate::guest::Profile;
 use crate::instance::{Instance, Pool};
@@ -82,6 +83,10 @@ impl Node {
         }
     }
 
+    pub(crate) fn serves(&self, interface: &InterfaceName) -> bool {
+        self.service().is_some_and(|service| service.serves(&interface.path))
+    }
+
     pub(crate) fn is_component_provider(&self) -> bool {
         self.component().is_some_and(|component| component.compiled.provider.is_some())
     }
@@ -99,10 +104,14 @@ impl Node {
 
 pub(crate) struct ResourceManager {
     pub(crate) name: Arc<str>,
-    pub(crate) engine: Arc<Engine>,
+
     pub(crate) nodes: Vec<Node>,
     pub(crate) secrets: Arc<Secrets>,
+    pub(crate) account: Arc<Account>,
     pub(crate) admission: Admission,
+    pub(crate) cpu: Share,
+    /// Set when the grace period of a shutdown is over.
+    pub(crate) cancelled: CancellationToken,
     /// Commits and aborts that outlive their callers.
     pub(crate) background: TaskTracker,
     /// The providers of the scopes that the host opens, once all have started.
@@ -211,7 +220,8 @@ impl ResourceManager {
     ) -> Result<(), Failure> {
         let deadline = Deadline::after(self.nodes[atom].declaration.limits.deadline);
         let call = Call::unscoped(self.clone(), atom, name.into(), deadline, Cancel::default());
-        let outcome = call.invoke::<(), (Result<(), Error>,)>(export, ()).await;
+        let outcome =
+            self.cpu.run(std::pin::pin!(call.invoke::<(), (Result<(), Error>,)>(export, ()))).await;
         let outcome = outcome.and_then(|(outcome,)| Ok(outcome?));
         call.close(outcome.is_ok());
         outcome

@@ -1,4 +1,5 @@
 use std::any::Any;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -7,13 +8,14 @@ use elements_scope::Failure;
 
 use crate::component::Hook;
 use crate::manager::{Body, ComponentAtom, Node, ResourceManager};
-use crate::{Atom, AtomReport, Attachment, Claim, Service};
+use crate::{Atom, AtomReport, Attachment, Claim, Metrics, RecentFailure, Service};
 
 /// A provision that is checked and wired. An [`Application`](crate::Application) runs it.
 pub struct Provision {
     manager: Arc<ResourceManager>,
     /// Its atoms in dependency order.
     order: Vec<usize>,
+    claims: Vec<Claim>,
 }
 
 impl Provision {
@@ -37,9 +39,14 @@ impl Provision {
                 errors.extend(more);
             }
         }
-        let provision = Self { manager, order };
-        errors.extend(clashes(provision.claims()));
-        provision
+        let claims: Vec<_> = manager
+            .nodes
+            .iter()
+            .filter_map(Node::service)
+            .flat_map(|service| service.claims())
+            .collect();
+        errors.extend(clashes(&claims));
+        Self { manager, order, claims }
     }
 
     /// The stem of its file's name.
@@ -49,7 +56,7 @@ impl Provision {
 
     /// Each atom and what it is wired to, in declaration order and without secrets.
     pub fn report(&self) -> Vec<AtomReport> {
-        self.manager.nodes.iter().map(|node| AtomReport::of(node, &self.manager)).collect()
+        (0..self.manager.nodes.len()).map(|index| AtomReport::of(index, &self.manager)).collect()
     }
 
     /// Its built-ins of type `T`, by name.
@@ -61,12 +68,42 @@ impl Provision {
         typed.collect()
     }
 
+    /// Adds its figures to a scrape.
+    pub fn metrics(&self, metrics: &mut Metrics) {
+        metrics.gather(&self.manager);
+    }
+
+    /// Its last few failures, the latest first.
+    pub fn recent_failures(&self) -> Vec<RecentFailure> {
+        self.manager.account.failures()
+    }
+
+    /// The files and folders that its built-ins have read.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        self.all_services().flat_map(|service| service.inputs()).collect()
+    }
+
+    /// Says that another version of it runs too, for as long as the guard lives.
+    pub fn overlap(&self) -> Overlap {
+        self.all_services().for_each(|service| service.overlap(true));
+        Overlap(self.all_services().cloned().collect())
+    }
+
+    /// Waits for the calls that are running or waiting, and admits no more.
+    pub(crate) async fn finish_calls(&self) {
+        self.manager.admission.close().await;
+    }
+
+    pub(crate) fn cancel_calls(&self) {
+        self.manager.cancelled.cancel();
+    }
+
     pub(crate) fn all_services(&self) -> impl Iterator<Item = &Arc<dyn Service>> {
         self.manager.nodes.iter().filter_map(Node::service)
     }
 
-    pub(crate) fn claims(&self) -> impl Iterator<Item = Claim> {
-        self.all_services().flat_map(|service| service.claims())
+    pub(crate) fn claims(&self) -> &[Claim] {
+        &self.claims
     }
 
     /// Runs one hook of every atom, and stops at the first failure.
@@ -105,10 +142,9 @@ impl Provision {
         }
     }
 
-    /// Waits for running calls, then shuts down the atoms that had started, in reverse order.
+    /// Shuts down the atoms that had started, in reverse order.
     pub(crate) async fn shutdown(&self) {
         let manager = &self.manager;
-        manager.admission.close().await;
         self.settle().await;
         // Providers and built-ins serve the scopes of the others' hooks, so they stop last.
         let serves_scopes =
@@ -148,12 +184,21 @@ impl Provision {
     }
 }
 
+/// See [`Provision::overlap`].
+pub struct Overlap(Vec<Arc<dyn Service>>);
+
+impl Drop for Overlap {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|service| service.overlap(false));
+    }
+}
+
 /// An error for each claim that an earlier one has taken.
-pub(crate) fn clashes(claims: impl Iterator<Item = Claim>) -> Diagnostics {
+pub(crate) fn clashes<'a>(claims: impl IntoIterator<Item = &'a Claim>) -> Diagnostics {
     let (mut errors, mut taken) =
-        (Diagnostics::default(), std::collections::HashMap::<String, Claim>::new());
+        (Diagnostics::default(), std::collections::HashMap::<&str, &Claim>::new());
     for claim in claims {
-        match taken.get(&claim.key) {
+        match taken.get(claim.key.as_str()) {
             Some(first) => errors.push(
                 Diagnostic::new(
                     format!("`{}` and `{}` both want {}", first.atom, claim.atom, claim.what),
@@ -162,7 +207,7 @@ pub(crate) fn clashes(claims: impl Iterator<Item = Claim>) -> Diagnostics {
                 .also(format!("`{}` is declared here", first.atom), &first.place)
                 .help(claim.remedy),
             ),
-            None => drop(taken.insert(claim.key.clone(), claim)),
+            None => _ = taken.insert(&claim.key, claim),
         }
     }
     errors

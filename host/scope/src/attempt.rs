@@ -95,6 +95,8 @@ impl Attempt {
         self.resources.ensure_running()?;
         self.resources.end();
         self.commit_stores().await?;
+        self.resources.terms().tally.commit();
+        self.resources.span().record("outcome", "committed");
 
         let providers = &self.scope.providers.list[..std::mem::take(&mut self.opened)];
         for provider in providers {
@@ -190,6 +192,8 @@ async fn abort(
     cause: Option<&Failure>,
 ) {
     resources.end();
+    let outcome = resources.terms().tally.abort(cause);
+    resources.span().record("outcome", outcome);
     for provider in opened.iter().rev() {
         report(provider.as_ref(), "on-abort", provider.on_abort(resources, cause).await);
     }

@@ -21,6 +21,11 @@ impl Cancel {
         self.0.cancelled.load(Ordering::Acquire)
     }
 
+    /// Stops the work the next time that it is polled.
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, Ordering::Release);
+    }
+
     /// Lets running work go on in spite of a cancellation, for as long as the guard lives. The
     /// scope still aborts.
     pub fn shield(&self) -> Shield {
@@ -77,7 +82,7 @@ impl<F: Future<Output: Send> + Send + 'static> Drop for Guarded<F> {
             && !std::thread::panicking()
             && let Ok(runtime) = Handle::try_current()
         {
-            self.cancel.0.cancelled.store(true, Ordering::Release);
+            self.cancel.cancel();
             runtime.spawn(work);
         }
     }

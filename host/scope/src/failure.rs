@@ -109,6 +109,13 @@ impl Failure {
         self
     }
 
+    /// The name of its kind, or `refused` if the atom blames the client.
+    pub fn cause(&self) -> &'static str {
+        let blames_client =
+            self.kind == Kind::Failed && self.status.is_some_and(|status| status < 500);
+        if blames_client { "refused" } else { self.kind.name() }
+    }
+
     /// The named fact, if the failure has it.
     pub fn detail(&self, name: &str) -> Option<&str> {
         self.details.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())

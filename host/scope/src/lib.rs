@@ -11,6 +11,7 @@ mod provider;
 mod resources;
 mod retry;
 mod scope;
+mod tally;
 
 pub use attempt::{Attempt, Verdict};
 pub use cancel::{Cancel, Shield, cancel_on_drop};
@@ -20,3 +21,7 @@ pub use provider::{Effect, Providers, ResourceProvider, Role};
 pub use resources::{Resources, Slot};
 pub use retry::RetryPolicy;
 pub use scope::{Scope, Terms};
+pub use tally::Tally;
+
+/// The `tracing` target of the host's spans.
+pub const SPAN_TARGET: &str = "span";

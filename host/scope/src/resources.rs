@@ -3,6 +3,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
+use tracing::Span;
+use tracing::field::Empty;
 
 use crate::scope::Shared;
 use crate::{Failure, Kind, Terms};
@@ -20,6 +22,7 @@ pub struct Resources(Arc<Inner>);
 struct Inner {
     shared: Arc<Shared>,
     attempt: u32,
+    span: Span,
     state: Mutex<State>,
 }
 
@@ -33,7 +36,9 @@ struct State {
 
 impl Resources {
     pub(crate) fn new(shared: Arc<Shared>, attempt: u32) -> Self {
-        Self(Arc::new(Inner { shared, attempt, state: Mutex::default() }))
+        let atom = &*shared.terms.atom;
+        let span = tracing::debug_span!(target: crate::SPAN_TARGET, "scope", atom, attempt, outcome = Empty);
+        Self(Arc::new(Inner { shared, attempt, span, state: Mutex::default() }))
     }
 
     /// The same for all attempts of a scope, and unique in the process.
@@ -44,6 +49,11 @@ impl Resources {
     /// Counts from 1.
     pub fn attempt(&self) -> u32 {
         self.0.attempt
+    }
+
+    /// The span that lasts as long as the attempt.
+    pub fn span(&self) -> &Span {
+        &self.0.span
     }
 
     /// What the scope was opened for.

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::task::Poll;
 use tokio::time::sleep;
 
-use crate::{Attempt, Cancel, Deadline, Failure, Kind, Providers, Resources, RetryPolicy, Verdict};
+use crate::{
+    Attempt, Cancel, Deadline, Failure, Kind, Providers, Resources, RetryPolicy, Tally, Verdict,
+};
 
 /// What a scope is opened for, and within which bounds.
 #[derive(Clone)]
@@ -23,6 +25,8 @@ pub struct Terms {
     pub cancel: Cancel,
     /// The scope that waits for this one.
     pub parent: Option<Resources>,
+    /// Where its attempts are counted.
+    pub tally: Arc<Tally>,
 }
 
 impl Terms {
@@ -49,7 +53,7 @@ impl Terms {
 }
 
 fn cancelled() -> Failure {
-    Failure::new(Kind::Cancelled, "the caller went away before the commit")
+    Failure::new(Kind::Cancelled, "the caller went away, or the host stopped, before the commit")
 }
 
 /// What all attempts of a scope have in common.
@@ -133,6 +137,7 @@ impl Scope {
         };
         let (atom, cause) = (&*terms.atom, failure.kind.name());
         tracing::debug!(atom, attempt = self.attempts, cause, "retrying {}", terms.operation);
+        terms.tally.retry();
         sleep(pause).await;
         Ok(self)
     }

@@ -74,6 +74,7 @@ fn scope_of(specs: Vec<Spec>, adjust: impl FnOnce(&mut Terms)) -> (Scope, Journa
         retry: RetryPolicy { attempts: 3, backoff, max_backoff: backoff * 4, any_error: false },
         cancel: Cancel::default(),
         parent: None,
+        tally: Arc::default(),
     };
     adjust(&mut terms);
     (Scope::new(Providers::new(list.collect(), TaskTracker::new()), terms), journal)

@@ -1,6 +1,6 @@
 //! `#[hooks]`.
 
-use heck::ToUpperCamelCase;
+use heck::{ToKebabCase, ToUpperCamelCase};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
@@ -15,6 +15,8 @@ const PROVIDER: [&str; 6] =
 struct Found {
     routes: Vec<TokenStream>,
     handlers: Vec<TokenStream>,
+    jobs: Vec<TokenStream>,
+    job_calls: Vec<TokenStream>,
     hooks: Vec<TokenStream>,
     descriptions: Vec<TokenStream>,
     is_provider: bool,
@@ -28,6 +30,9 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
             let name = attribute.path().get_ident().map(ToString::to_string).unwrap_or_default();
             if METHODS.contains(&name.as_str()) {
                 found.route(&name, &attribute.parse_args()?, &function.sig)?;
+            } else if name == "job" {
+                attribute.meta.require_path_only()?;
+                found.job(&function.sig)?;
             } else if LIFE_CYCLE.contains(&name.as_str()) || PROVIDER.contains(&name.as_str()) {
                 attribute.meta.require_path_only()?;
                 found.hook(&name, &function.sig)?;
@@ -38,7 +43,7 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
     }
 
     let atom = &block.self_ty;
-    let Found { routes, handlers, hooks, descriptions, is_provider } = found;
+    let Found { routes, handlers, jobs, job_calls, hooks, descriptions, is_provider } = found;
     let indices = 0..u32::try_from(handlers.len()).unwrap_or(u32::MAX);
     let router = (!routes.is_empty()).then(|| {
         quote! {
@@ -59,6 +64,24 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
 
             #[cfg(target_arch = "wasm32")]
             sdk::router::export_router!(Export with_types_in sdk::router);
+        }
+    });
+    let indices = 0..u32::try_from(jobs.len()).unwrap_or(u32::MAX);
+    let worker = (!jobs.is_empty()).then(|| {
+        quote! {
+            impl sdk::Worker for #atom {
+                const JOBS: &'static [(&'static str, bool)] = &[#(#jobs),*];
+
+                fn run(&mut self, index: u32) -> ::elements_sdk::Result<()> {
+                    match index {
+                        #(#indices => #job_calls,)*
+                        _ => Err(::elements_sdk::Error::new("there is no such job")),
+                    }
+                }
+            }
+
+            #[cfg(target_arch = "wasm32")]
+            sdk::worker::export_worker!(Export with_types_in sdk::worker);
         }
     });
     let provider = is_provider.then(|| {
@@ -86,6 +109,7 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
 
             type Export = sdk::Export<#atom>;
             #router
+            #worker
             #provider
         };
     })
@@ -111,18 +135,32 @@ impl Found {
         Ok(())
     }
 
+    fn job(&mut self, signature: &Signature) -> syn::Result<()> {
+        let is_provision = |ty: &&Type| matches!(ty, Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "Provision"));
+        let (name, types) =
+            (signature.ident.to_string().to_kebab_case(), argument_types(signature)?);
+        let scoped = types.is_empty() || !types.iter().all(is_provision);
+        self.jobs.push(quote!((#name, #scoped)));
+        let call = self.call_with_resources(signature)?;
+        self.job_calls.push(call);
+        Ok(())
+    }
+
     fn hook(&mut self, hook: &str, signature: &Signature) -> syn::Result<()> {
-        let (variant, name) = (format_ident!("{}", hook.to_upper_camel_case()), &signature.ident);
-        let types = argument_types(signature)?;
+        let (variant, call) =
+            (format_ident!("{}", hook.to_upper_camel_case()), self.call_with_resources(signature)?);
         self.is_provider |= PROVIDER.contains(&hook);
-        self.hooks.push(quote! {
-            if hook == sdk::Hook::#variant {
-                sdk::HookOutcome::into_result(self.#name(#(<#types as ::elements_sdk::Resource>::open()?),*))?;
-            }
-        });
+        self.hooks.push(quote!(if hook == sdk::Hook::#variant { #call?; }));
+        Ok(())
+    }
+
+    fn call_with_resources(&mut self, signature: &Signature) -> syn::Result<TokenStream> {
+        let (name, types) = (&signature.ident, argument_types(signature)?);
         self.descriptions
             .push(quote!(#(<#types as ::elements_sdk::Resource>::describe(description);)*));
-        Ok(())
+        Ok(
+            quote!(sdk::HookOutcome::into_result(self.#name(#(<#types as ::elements_sdk::Resource>::open()?),*))),
+        )
     }
 }
 

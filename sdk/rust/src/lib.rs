@@ -28,6 +28,7 @@
 #[doc(hidden)]
 #[path = "private/mod.rs"]
 pub mod __private;
+pub mod client;
 pub mod entities;
 mod error;
 pub mod files;
@@ -68,6 +69,7 @@ pub use elements_macros::config;
 /// | mark | arguments | returns |
 /// |---|---|---|
 /// | `#[get("/path/{name}")]`, `post`, `put`, `patch`, `delete`, `head`, `options` | any [`http::FromRequest`] | any [`http::IntoResponse`] |
+/// | `#[job]` | any [`Resource`]; with only [`Provision`] it opens its own scopes | `()` or `Result<()>` |
 /// | `#[init]`, `post_init`, `start`, `launched`, `shutdown` | any [`Resource`] | `()` or `Result<()>` |
 /// | `#[on_open]`, `on_commit`, `after_commit`, `on_abort`, `on_closed`, `on_shutdown` | any [`Resource`] | `()` or `Result<()>` |
 ///
@@ -102,3 +104,14 @@ pub mod prelude {
         AbortCause, Atom, Entity, Error, ErrorKind, Provision, Resources, Result, log,
     };
 }
+
+/// The manual's examples, as doc tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/atoms.md")]
+#[doc = include_str!("../../../docs/entities.md")]
+#[doc = include_str!("../../../docs/files.md")]
+#[doc = include_str!("../../../docs/http.md")]
+#[doc = include_str!("../../../docs/jobs.md")]
+#[doc = include_str!("../../../docs/scopes.md")]
+#[doc = include_str!("../../../docs/sql.md")]
+struct Manual;

@@ -7,117 +7,62 @@ use axum::body::{Body, HttpBody};
 use axum::extract::State;
 use bytes::Bytes;
 use elements_provision::format_size;
-use elements_scope::{Cancel, Failure, cancel_on_drop};
+use elements_runtime::{Atom, Reservation, Scoping, trace};
+use elements_scope::{Cancel, Failure, Kind, cancel_on_drop};
 use http::request::Parts;
-use http::{Method, StatusCode};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::BodyExt;
 use parking_lot::RwLock;
-use percent_encoding::percent_decode_str;
-use tokio_util::task::task_tracker::TaskTrackerToken;
+use tracing::Instrument;
+use tracing::field::Empty;
 
+use super::mounts::{Matched, Mounts};
 use super::problem::Problem;
 use super::routes::{Request, Response, Route};
 use super::site::Site;
 
-/// The sites on one listener: those with the longest prefix first, and among them the latest.
-#[derive(Default)]
-pub(super) struct Mounts(Vec<(String, Arc<Site>)>);
-
-struct Matched {
-    site: Arc<Site>,
-    route: Arc<Route>,
-    params: Vec<(String, String)>,
-    _taken: TaskTrackerToken,
-}
-
-impl Mounts {
-    pub(super) fn add(&mut self, prefix: String, site: Arc<Site>) {
-        let position = self.0.partition_point(|(other, _)| other.len() > prefix.len());
-        self.0.insert(position, (prefix, site));
-    }
-
-    pub(super) fn remove(&mut self, site: &Arc<Site>) {
-        self.0.retain(|(_, other)| !Arc::ptr_eq(other, site));
-    }
-
-    /// A connection belongs to no site until its request has come, so the most patient one counts.
-    pub(super) fn client_timeout(&self) -> Duration {
-        self.0.iter().map(|(_, site)| site.client_timeout).max().unwrap_or(Duration::from_secs(30))
-    }
-
-    fn below<'a>(&'a self, path: &'a str) -> impl Iterator<Item = (&'a Arc<Site>, &'a str)> {
-        self.0.iter().filter_map(move |(prefix, site)| {
-            match path.strip_prefix(prefix.as_str())? {
-                "" => Some((site, "/")),
-                rest => rest.starts_with('/').then_some((site, rest)),
-            }
-        })
-    }
-
-    fn find(&self, head: &Parts) -> Result<Matched, Problem> {
-        let path = head.uri.path();
-        let found =
-            self.below(path).find_map(|(site, rest)| Some((site, site.find(&head.method, rest)?)));
-        let Some((site, (route, params))) = found else { return Err(self.miss(path)) };
-        let decode = |(name, value): (&str, &str)| match percent_decode_str(value).decode_utf8() {
-            Ok(value) => Ok((name.to_owned(), value.into_owned())),
-            Err(_) => Err(Problem::new(
-                StatusCode::BAD_REQUEST,
-                format!("the path parameter `{name}` is not UTF-8"),
-            )),
-        };
-        let params = params.iter().map(decode).collect::<Result<_, _>>()?;
-        Ok(Matched {
-            site: site.clone(),
-            route: route.clone(),
-            params,
-            _taken: site.requests.token(),
-        })
-    }
-
-    fn miss(&self, path: &str) -> Problem {
-        let mut allowed: Vec<_> = self
-            .below(path)
-            .flat_map(|(site, rest)| site.methods_at(rest))
-            .map(Method::as_str)
-            .collect();
-        if allowed.contains(&"GET") {
-            allowed.push("HEAD");
-        }
-        allowed.sort_unstable();
-        allowed.dedup();
-        if allowed.is_empty() {
-            Problem::new(StatusCode::NOT_FOUND, "no route has this path")
-        } else {
-            Problem::not_allowed(&allowed)
-        }
-    }
-}
+/// A smaller response fits in the socket's buffer, so it leaves the host at once.
+const LINGERING_BYTES: usize = 16 << 10;
 
 pub(super) async fn answer(
     State(mounts): State<Arc<RwLock<Mounts>>>,
     request: http::Request<Body>,
 ) -> http::Response<Body> {
-    let (head, body) = request.into_parts();
-    let matched = mounts.read().find(&head);
-    let response = async { serve(matched?, head, body).await };
-    response.await.unwrap_or_else(Problem::into_response).map(Body::from)
+    respond(&mounts, request).await.map(Body::from)
 }
 
-async fn serve(matched: Matched, head: Parts, body: Body) -> Result<Response, Problem> {
-    let Matched { site, route, params, _taken } = matched;
-    let body =
-        read_body(body, route.atom.declaration().limits.request_body, site.client_timeout).await?;
-    let request = Request { head, params, body };
+pub(super) async fn respond(mounts: &RwLock<Mounts>, request: http::Request<Body>) -> Response {
+    let (head, body) = request.into_parts();
+    let matched = mounts.read().find(&head);
+    let matched = match matched {
+        Ok(matched) => matched,
+        Err(problem) => return problem.into_response(),
+    };
+    let Route { atom, method, path, .. } = &*matched.route;
+    let span = tracing::debug_span!(
+        target: trace::TARGET, "request", otel.kind = "server", tenant = atom.provision(),
+        http.request.method = method.as_str(), http.route = path, http.response.status_code = Empty,
+    );
+    trace::continue_from(&head.headers, &span);
     let cancel = Cancel::default();
-    cancel_on_drop(cancel.clone(), async move {
-        let _taken = _taken;
-        let operation: Arc<str> =
-            format!("{} {}", request.head.method, request.head.uri.path()).into();
-        let result = run(&site, &route, &request, operation.clone(), cancel).await;
-        result.map_err(|failure| Problem::report(&failure, &route.atom, &operation))
+    let mut response =
+        cancel_on_drop(cancel.clone(), serve(matched, head, body, cancel).instrument(span.clone()))
+            .await;
+    span.record("http.response.status_code", response.status().as_u16());
+    trace::pass_on(&span, response.headers_mut());
+    response
+}
+
+async fn serve(matched: Matched, head: Parts, body: Body, cancel: Cancel) -> Response {
+    let Matched { site, route, params, taken: _taken } = matched;
+    let operation: Arc<str> = format!("{} {}", head.method, head.uri.path()).into();
+    let result = async {
+        route.atom.check_rate()?;
+        let body = read_body(body, &route.atom, site.client_timeout).await?;
+        run(&site, &route, &Request { head, params, body }, operation.clone(), cancel).await
+    };
+    result.await.unwrap_or_else(|failure| {
+        Problem::report(&failure, &route.atom, &operation).into_response()
     })
-    .await
 }
 
 async fn run(
@@ -135,36 +80,61 @@ async fn run(
         .flatten();
     let keyed = keyed.as_ref();
     let attempt = |entry| async move {
-        match keyed {
-            Some(keyed) => Box::pin(keyed.once(&entry, route.call(&entry, request))).await,
-            None => route.call(&entry, request).await,
+        let mut response = match keyed {
+            Some(keyed) => Box::pin(keyed.once(&entry, route.call(&entry, request))).await?,
+            None => route.call(&entry, request).await?,
+        };
+        if response.body().len() > LINGERING_BYTES {
+            let mut reservation = route.atom.reserve();
+            reservation.grow(response.body().len())?;
+            response = response
+                .map(|bytes| Bytes::from_owner(Counted { bytes, _reservation: reservation }));
         }
+        Ok(response)
     };
-    route.atom.run(operation, cancel, attempt).await
+    route.atom.run(operation, Scoping::Host, cancel, attempt).await
 }
 
-async fn read_body(body: Body, limit: u64, patience: Duration) -> Result<Bytes, Problem> {
-    let too_large = || {
-        let detail =
-            format!("the body is larger than {} (`limits.request-body`)", format_size(limit));
-        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail)
-    };
+/// A body that counts against its provision's memory for as long as it is held.
+struct Counted {
+    bytes: Bytes,
+    _reservation: Reservation,
+}
+
+impl AsRef<[u8]> for Counted {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+async fn read_body(mut body: Body, atom: &Atom, patience: Duration) -> Result<Bytes, Failure> {
+    let refusal =
+        |status, message: String| Failure::new(Kind::Invalid, message).with_status(status);
+    let limit = atom.declaration().limits.request_body;
     if body.is_end_stream() {
         return Ok(Bytes::new());
     }
-    if body.size_hint().lower() > limit {
-        return Err(too_large());
-    }
-    let reading = Limited::new(body, usize::try_from(limit).unwrap_or(usize::MAX)).collect();
-    match tokio::time::timeout(patience, reading).await {
-        Ok(Ok(collected)) => Ok(collected.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(_)) => {
-            Err(Problem::new(StatusCode::BAD_REQUEST, "the body is malformed or cut short"))
+    let reading = async {
+        let (mut bytes, mut reservation) = (Vec::new(), atom.reserve());
+        while (bytes.len() as u64).saturating_add(body.size_hint().lower()) <= limit {
+            let Some(frame) = body.frame().await else {
+                return Ok(Bytes::from_owner(Counted {
+                    bytes: bytes.into(),
+                    _reservation: reservation,
+                }));
+            };
+            let frame =
+                frame.map_err(|_| refusal(400, "the body is malformed or cut short".to_owned()))?;
+            let data = frame.into_data().unwrap_or_default();
+            reservation.grow(data.len())?;
+            bytes.extend_from_slice(&data);
         }
-        Err(_) => {
-            let detail = format!("the body did not arrive within {patience:?} (`client-timeout`)");
-            Err(Problem::new(StatusCode::REQUEST_TIMEOUT, detail))
-        }
-    }
+        Err(refusal(
+            413,
+            format!("the body is larger than {} (`limits.request-body`)", format_size(limit)),
+        ))
+    };
+    let too_slow =
+        |_| refusal(408, format!("the body did not arrive within {patience:?} (`client-timeout`)"));
+    tokio::time::timeout(patience, reading).await.map_err(too_slow)?
 }

@@ -16,7 +16,8 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::address::Socket;
-use super::exchange::{self, Mounts};
+use super::exchange;
+use super::mounts::Mounts;
 use super::site::Site;
 use super::stall::StallGuard;
 
@@ -85,7 +86,7 @@ impl Listener {
         self.port
     }
 
-    pub(super) fn add(self: &Arc<Self>, prefix: String, site: Arc<Site>) {
+    pub(super) fn add(self: &Arc<Self>, prefix: &str, site: &Arc<Site>) {
         self.mounts.write().add(prefix, site);
         if let Some(tcp) = self.unused.lock().take() {
             self.tasks.spawn(self.clone().accept(tcp));

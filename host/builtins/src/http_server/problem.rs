@@ -57,6 +57,9 @@ impl Problem {
                 StatusCode::SERVICE_UNAVAILABLE,
                 "the service cannot take the request now; try again",
             ),
+            Kind::Cancelled => {
+                (StatusCode::SERVICE_UNAVAILABLE, "the request was stopped and undone; try again")
+            }
             Kind::Veto => (StatusCode::CONFLICT, "the commit was refused"),
             Kind::OutcomeUnknown => (
                 StatusCode::INTERNAL_SERVER_ERROR,

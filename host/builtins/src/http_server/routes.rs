@@ -143,12 +143,12 @@ impl Route {
         self.path.split('/').map(anonymous).collect::<Vec<_>>().join("/")
     }
 
-    pub(super) fn claim(&self, address: &Address) -> Claim {
+    pub(super) fn claim(&self, address: &Address, host: &str) -> Claim {
         let (Self { method, path, .. }, Address { socket, prefix, .. }) = (self, address);
         let declaration = self.atom.declaration();
         Claim {
-            key: format!("{socket:?} {method} {prefix}{}", self.shape()),
-            what: format!("the route {method} {prefix}{path} on port {}", socket.port),
+            key: format!("{socket:?} {method} {host}{prefix}{}", self.shape()),
+            what: format!("the route {method} {host}{prefix}{path} on port {}", socket.port),
             atom: declaration.name.clone(),
             place: declaration
                 .mount

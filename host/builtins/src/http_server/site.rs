@@ -14,6 +14,8 @@ use super::routes::Route;
 pub(super) struct Site {
     pub(super) routes: Vec<Arc<Route>>,
     routers: Vec<(Method, Router<Arc<Route>>)>,
+    /// In lower case. Without any, it takes the names that no other site has asked for.
+    hosts: Vec<String>,
     pub(super) client_timeout: Duration,
     pub(super) idempotency: Option<Idempotency>,
     /// The requests that it has taken and not answered.
@@ -23,6 +25,7 @@ pub(super) struct Site {
 impl Site {
     pub(super) async fn new(
         atoms: Vec<Atom>,
+        hosts: Vec<String>,
         client_timeout: Duration,
         idempotency: Option<Idempotency>,
         errors: &mut Diagnostics,
@@ -30,6 +33,7 @@ impl Site {
         let mut site = Self {
             routes: Vec::new(),
             routers: Vec::new(),
+            hosts,
             client_timeout,
             idempotency,
             requests: TaskTracker::new(),
@@ -53,6 +57,11 @@ impl Site {
             }
         }
         site
+    }
+
+    /// Its host names, or one empty name.
+    pub(super) fn host_keys(&self) -> impl Iterator<Item = &str> {
+        self.hosts.iter().map(String::as_str).chain(self.hosts.is_empty().then_some(""))
     }
 
     fn insert(&mut self, route: &Arc<Route>) -> Result<(), matchit::InsertError> {
@@ -103,8 +112,5 @@ impl Site {
     pub(super) async fn finish(&self) {
         self.requests.close();
         self.requests.wait().await;
-        if let Some(idempotency) = &self.idempotency {
-            idempotency.stop();
-        }
     }
 }

@@ -24,12 +24,14 @@ pub(super) fn open_session(
     interface: &str,
     name: Option<&str>,
 ) -> Result<Session, Failure> {
-    Ok(Session::new(
+    let mut session = Session::new(
         guest.service(interface, name)?,
         guest.scope()?,
         guest.name().clone(),
         guest.limits().query_result,
-    ))
+    );
+    session.span = guest.span();
+    Ok(session)
 }
 
 fn prepare<'g>(

@@ -4,11 +4,13 @@ mod config;
 mod entities;
 mod guest;
 mod host_tables;
+mod link;
 mod migrations;
 mod monitor;
 mod nesting;
 mod session;
 mod source;
+mod testing;
 mod values;
 
 use std::sync::Arc;
@@ -20,6 +22,7 @@ use elements_scope::{Failure, Kind};
 use wasmtime::component::{HasSelf, Linker};
 
 use self::generated::elements::atom as wit;
+pub use self::link::SharedTransaction;
 pub use self::source::DataSource;
 
 #[allow(missing_docs, reason = "generated from the WIT, which has the documentation")]

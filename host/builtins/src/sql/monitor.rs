@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use elements_database::Statement;
+use elements_database::{PoolStatistics, Statement};
 use elements_provision::Secrets;
-use elements_runtime::Setup;
+use elements_runtime::{Metrics, Setup, trace};
 use elements_scope::Terms;
+use tracing::Span;
 
 use super::config::Config;
 use super::entities::CacheStatistics;
@@ -22,10 +23,10 @@ pub(super) struct Monitor {
     secrets: Arc<Secrets>,
     show_sql: bool,
     long_transaction: Option<Duration>,
-    pub(super) commits: AtomicU64,
-    pub(super) rollbacks: AtomicU64,
-    pub(super) statements: AtomicU64,
-    pub(super) long_transactions: AtomicU64,
+    commits: AtomicU64,
+    rollbacks: AtomicU64,
+    statements: AtomicU64,
+    long_transactions: AtomicU64,
 }
 
 impl Monitor {
@@ -80,6 +81,53 @@ impl Monitor {
         );
     }
 
+    pub(super) fn metrics(
+        &self,
+        metrics: &mut Metrics,
+        pool: PoolStatistics,
+        cache: CacheStatistics,
+    ) {
+        let read = |count: &AtomicU64| count.load(Ordering::Relaxed);
+        for (outcome, count) in [("commit", &self.commits), ("rollback", &self.rollbacks)] {
+            metrics.add(
+                "sql_transactions_total",
+                "Transactions that have ended.",
+                &[("outcome", outcome)],
+                read(count),
+            );
+        }
+        metrics.add(
+            "sql_statements_total",
+            "Statements that were sent.",
+            &[],
+            read(&self.statements),
+        );
+        metrics.add(
+            "sql_long_transactions_total",
+            "Transactions past `long-transaction`.",
+            &[],
+            read(&self.long_transactions),
+        );
+        for (state, count) in [("idle", pool.idle), ("busy", pool.open.saturating_sub(pool.idle))] {
+            metrics.add(
+                "pool_connections",
+                "Open database connections.",
+                &[("state", state)],
+                count.into(),
+            );
+        }
+        metrics.add("pool_waiting", "Scopes that wait for a connection.", &[], pool.waiting.into());
+        for (result, count) in [("hit", cache.hits), ("miss", cache.misses)] {
+            metrics.add(
+                "entity_cache_lookups_total",
+                "Lookups in the second-level cache.",
+                &[("result", result)],
+                count,
+            );
+        }
+        metrics.add("entity_cache_bytes", "The size of the second-level cache.", &[], cache.bytes);
+    }
+
     fn shown(&self, statement: &Statement) -> String {
         let sql = self.secrets.redact(statement.sql());
         sql[..sql.floor_char_boundary(SHOWN_BYTES)].to_owned()
@@ -98,7 +146,8 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub(super) fn statement(&mut self, atom: &str, statement: &Statement) {
+    /// Returns the statement's span.
+    pub(super) fn statement(&mut self, atom: &str, statement: &Statement, parent: &Span) -> Span {
         let monitor = &*self.monitor;
         self.count += 1;
         monitor.statements.fetch_add(1, Ordering::Relaxed);
@@ -108,6 +157,7 @@ impl Watch {
         if monitor.show_sql {
             tracing::info!(provision = &*monitor.provision, atom, source = monitor.source, sql = ?monitor.shown(statement), "statement");
         }
+        tracing::debug_span!(target: trace::TARGET, parent: parent, "statement", otel.kind = "client", source = monitor.source, db.query.text = monitor.shown(statement))
     }
 
     pub(super) fn end(self, committed: bool) {

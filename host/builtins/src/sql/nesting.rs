@@ -63,15 +63,18 @@ pub(super) fn check_writer(source: &DataSource, resources: &Resources) -> Result
     Err(Failure::new(Kind::Invalid, message))
 }
 
+/// The enclosing scopes that have a transaction on `source`, innermost first.
+pub(super) fn holders<'a>(source: &DataSource, resources: &'a Resources) -> Vec<&'a Resources> {
+    parents(resources).filter(|parent| Held::any(parent, |held| held.source == source.id)).collect()
+}
+
 /// Counts the connections that enclosing scopes hold as blocked, for as long as the guard lives.
 /// Fails if that is all of them, as then none can come free.
 pub(super) fn wait_for_connection<'a>(
     source: &'a DataSource,
     resources: &Resources,
 ) -> Result<Blocked<'a>, Failure> {
-    let holders: Vec<_> = parents(resources)
-        .filter(|parent| Held::any(parent, |held| held.source == source.id))
-        .collect();
+    let holders = holders(source, resources);
     let (own, most) = (
         u32::try_from(holders.len()).unwrap_or(u32::MAX),
         source.pool().settings().max_connections,

@@ -11,8 +11,10 @@ use elements_scope::{Effect, Failure, Kind, Resources, Slot};
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
+use tracing::{Instrument, Span};
 
 use super::entities::Footprint;
+use super::link::Link;
 use super::monitor::Watch;
 use super::nesting::{self, Held};
 use super::{DataSource, failure};
@@ -40,12 +42,13 @@ enum Phase {
 }
 
 struct Open {
-    transaction: Transaction,
+    link: Link,
+    has_written: bool,
     watch: Watch,
     /// The error that the database ended the transaction over.
     broken_by: Option<Failure>,
     /// When `transaction-timeout` strikes, and the task that sees to it between statements.
-    expiry: Option<(Instant, Duration, AbortOnDropHandle<()>)>,
+    expiry: Option<Expiry>,
 }
 
 /// An atom's view of the transaction. Dropping it leaves the transaction as it is.
@@ -56,6 +59,8 @@ pub struct Session {
     pub(super) state: Arc<State>,
     atom: Arc<str>,
     result_limit: usize,
+    /// The parent of its statements' spans.
+    pub(super) span: Span,
 }
 
 impl Session {
@@ -67,7 +72,7 @@ impl Session {
     ) -> Self {
         let (state, result_limit) =
             (resources.slot(source.id), usize::try_from(result_limit).unwrap_or(usize::MAX));
-        Self { source, resources, state, atom, result_limit }
+        Self { span: resources.span().clone(), source, resources, state, atom, result_limit }
     }
 
     pub(crate) async fn execute(
@@ -121,11 +126,12 @@ impl Session {
         cursor: &mut Cursor,
         max_rows: u32,
     ) -> Result<Rows, Failure> {
-        let limit = self.result_limit;
         let mut phase = self.state.phase.lock().await;
         let open = self.ensure_open(&mut phase, statement).await?;
-        let result =
-            until(open.expiry.as_ref(), open.transaction.fetch(cursor, max_rows, limit)).await;
+        let fetching = async {
+            open.link.transaction().await?.fetch(cursor, max_rows, self.result_limit).await
+        };
+        let result = until(open.expiry.as_ref(), fetching).await;
         self.settle(&mut phase, result).await
     }
 
@@ -141,9 +147,12 @@ impl Session {
     ) -> Result<T, Failure> {
         let mut phase = self.state.phase.lock().await;
         let open = self.ensure_open(&mut phase, statement).await?;
-        open.watch.statement(&self.atom, statement);
-        let result =
-            until(open.expiry.as_ref(), send(&mut open.transaction, statement, params)).await;
+        let span = open.watch.statement(&self.atom, statement, &self.span);
+        if let Some(fault) = self.source.arrangements.statement_faults.lock().pop_front() {
+            return Err(self.decided(fault));
+        }
+        let sending = async { send(&mut *open.link.transaction().await?, statement, params).await };
+        let result = until(open.expiry.as_ref(), sending.instrument(span)).await;
         self.settle(&mut phase, result).await
     }
 
@@ -172,10 +181,23 @@ impl Session {
         let Self { source, resources, state, .. } = self;
         let hinted = |hint| resources.has_hint(source.id, hint);
         let begin = Begin { write: writes || hinted(WRITES), savepoints: hinted(SURVIVES_ERRORS) };
-        let waiting = nesting::wait_for_connection(source, resources)?;
         state.footprint.lock().begin(&source.entities.cache);
-        let transaction = source.pool().begin(begin).await.map_err(|error| self.failed(error))?;
-        drop(waiting);
+        let lent = source.arrangements.lent.lock().clone();
+        let link = if let Some(lent) = lent {
+            // What the test has written is not committed either.
+            state.footprint.lock().touch_everything();
+            Link::borrow(
+                lent,
+                &source.arrangements,
+                !nesting::holders(source, resources).is_empty(),
+            )
+            .await
+        } else {
+            let _waiting = nesting::wait_for_connection(source, resources)?;
+            source.pool().begin(begin).await.map(Link::own)
+        };
+        let link = link.map_err(|error| self.failed(error))?;
+        Held::note(source, resources, false);
 
         let expiry = source.transaction_timeout.map(|timeout| {
             let (at, state, resources) =
@@ -189,7 +211,8 @@ impl Session {
             (at, timeout, AbortOnDropHandle::new(watchdog))
         });
         Ok(Open {
-            transaction,
+            link,
+            has_written: false,
             watch: source.monitor.watch(resources.terms()),
             broken_by: None,
             expiry,
@@ -209,15 +232,20 @@ impl Session {
                 Err(expired)
             }
         };
-        if let Phase::Open(open) = phase {
-            Held::note(&self.source, &self.resources, open.transaction.holds_writer_lock());
-            open.broken_by =
-                result.as_ref().err().filter(|_| open.transaction.is_broken()).cloned();
+        if let Phase::Open(open) = phase
+            && let Ok(transaction) = open.link.transaction().await
+        {
+            Held::note(
+                &self.source,
+                &self.resources,
+                transaction.holds_writer_lock() && !open.link.is_lent,
+            );
+            open.broken_by = result.as_ref().err().filter(|_| transaction.is_broken()).cloned();
+            open.has_written = transaction.has_written();
         }
         result
     }
 
-    /// A conflict or a lost connection decides the attempt, whatever the atom makes of the error.
     fn failed(&self, error: Error) -> Failure {
         let too_large = error.kind == ErrorKind::TooLarge;
         let mut failure = failure(error);
@@ -227,6 +255,11 @@ impl Session {
                 "; one result may hold {limit} (`limits.query-result`), so read a larger one with a cursor"
             );
         }
+        self.decided(failure)
+    }
+
+    /// A conflict or a lost connection decides the attempt, whatever the atom makes of the error.
+    fn decided(&self, failure: Failure) -> Failure {
         if failure.retryable {
             self.resources.doom(&failure);
         }
@@ -277,7 +310,7 @@ impl Phase {
 
     async fn rollback(&mut self) {
         if let Some(open) = self.end() {
-            open.transaction.rollback().await;
+            open.link.rollback().await;
             open.watch.end(false);
         }
     }
@@ -308,10 +341,15 @@ impl State {
                 ));
             }
         };
-        let effect = if open.transaction.has_written() { Effect::Durable } else { Effect::None };
+        let fault = source.arrangements.commit_faults.lock().pop_front();
+        if let Some(fault) = fault {
+            Phase::Open(open).rollback().await;
+            return Err(fault);
+        }
+        let effect = if open.has_written { Effect::Durable } else { Effect::None };
         let eviction =
             source.entities.cache.begin_commit(std::mem::take(&mut *self.footprint.lock()));
-        let result = open.transaction.commit().await;
+        let result = open.link.commit().await;
         drop(eviction);
         open.watch.end(result.is_ok());
         result.map(|()| effect).map_err(failure)

@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::time::Duration;
@@ -6,11 +6,12 @@ use std::time::Duration;
 use async_trait::async_trait;
 use elements_database::{Address, Dialect, Migration, Pool, Statement};
 use elements_provision::Diagnostics;
-use elements_runtime::{Attachment, Service, Setup};
+use elements_runtime::{Attachment, Metrics, Service, Setup};
 use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
 
 use super::config::Config;
 use super::entities::Entities;
+use super::link::Arrangements;
 use super::monitor::Monitor;
 use super::session::{Session, State};
 use super::{failure, migrations};
@@ -24,7 +25,9 @@ pub struct DataSource {
     pub(super) entities: Entities,
     /// Connections held by scopes that wait for a nested scope to get one.
     pub(super) blocked: AtomicU32,
+    pub(super) arrangements: Arrangements,
     address: Address,
+    migrations_folder: Option<PathBuf>,
     pool: Pool,
     migrations: Vec<Migration>,
     statements: moka::sync::Cache<String, Statement>,
@@ -44,11 +47,11 @@ impl DataSource {
             let error = setup.error(&["durability"], "MySQL decides this for the whole server");
             errors.push(error.help("remove it, and set `innodb_flush_log_at_trx_commit` there"));
         }
-        let read = |folder: &Path| {
-            migrations::read(&relative_to("migrations").join(folder), address.dialect())
-        };
+        let migrations_folder =
+            config.migrations.as_ref().map(|folder| relative_to("migrations").join(folder));
+        let read = |folder: &Path| migrations::read(folder, address.dialect());
         let migrations =
-            config.migrations.as_deref().map_or(Ok(Vec::new()), read).unwrap_or_else(|cause| {
+            migrations_folder.as_deref().map_or(Ok(Vec::new()), read).unwrap_or_else(|cause| {
                 errors.push(
                     setup
                         .error(&["migrations"], cause)
@@ -68,7 +71,9 @@ impl DataSource {
             entities: Entities::new(&config, address.dialect()),
             blocked: AtomicU32::new(0),
             pool: Pool::new(address.clone(), settings),
+            arrangements: Arrangements::default(),
             address,
+            migrations_folder,
             migrations,
             statements: statements
                 .weigher(|sql: &String, _| u32::try_from(sql.len() + 256).unwrap_or(u32::MAX))
@@ -81,9 +86,9 @@ impl DataSource {
         &self.pool
     }
 
-    /// Forgets every row in the second-level cache.
-    pub fn evict_cache(&self) {
-        self.entities.cache.clear();
+    /// Where its database is.
+    pub fn address(&self) -> &Address {
+        &self.address
     }
 
     /// Checks an atom's SQL, or remembers having done so.
@@ -119,6 +124,19 @@ impl Service for DataSource {
         let database =
             format!("uses {}{access}, with {} migrations", self.address, self.migrations.len());
         [database].into_iter().chain(self.entities.summary()).collect()
+    }
+
+    fn inputs(&self) -> Vec<PathBuf> {
+        self.migrations_folder.iter().cloned().collect()
+    }
+
+    fn metrics(&self, metrics: &mut Metrics) {
+        self.monitor.metrics(metrics, self.pool.statistics(), self.entities.cache.statistics());
+    }
+
+    /// The other version's commits evict nothing here.
+    fn overlap(&self, begins: bool) {
+        self.entities.cache.suspend(begins);
     }
 
     async fn post_init(&self) -> Result<(), Failure> {

@@ -9,7 +9,8 @@ use crate::{Diagnostic, Place};
 
 pub(super) enum Target {
     File(PathBuf),
-    Matches(Vec<PathBuf>),
+    /// The folder that was searched, and what was found.
+    Matches(PathBuf, Vec<PathBuf>),
 }
 
 /// The paths are spelled from the same starting point as that of the file at `place`.
@@ -27,7 +28,7 @@ pub(super) fn expand(written: &str, place: &Place) -> Result<Target, Diagnostic>
     if pattern.is_empty() {
         return Ok(Target::File(base));
     }
-    matches(&base, &pattern.join("/"), place).map(Target::Matches)
+    matches(&base, &pattern.join("/"), place).map(|paths| Target::Matches(base, paths))
 }
 
 fn is_wild(part: &Component<'_>) -> bool {

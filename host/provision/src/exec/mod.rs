@@ -61,6 +61,7 @@ impl Walk<'_> {
         if !self.seen.insert(identity.clone()) {
             return;
         }
+        self.findings.inputs.push(path.to_owned());
         let parsed = self.parse(path, from);
         let Some(root) = self.findings.errors.keep(parsed) else {
             if from.is_none() || path.is_file() {
@@ -94,7 +95,8 @@ impl Walk<'_> {
         let target = written.and_then(|written| glob::expand(&written, &entry.place));
         match self.findings.errors.keep(target) {
             Some(Target::File(path)) => self.visit(&path, Some(&entry.place)),
-            Some(Target::Matches(paths)) => {
+            Some(Target::Matches(folder, paths)) => {
+                self.findings.inputs.push(Path::new(".").join(folder));
                 // `*.yaml` means the other files of the folder.
                 let own = identity(entry.place.file());
                 for path in paths.iter().filter(|path| identity(path) != own) {

@@ -251,6 +251,7 @@ impl Substitution<'_> {
         let error =
             |reason: String| Diagnostic::new(format!("cannot read `{path}`: {reason}"), place);
         let help = "`${file:...}` takes a text file; a relative path starts at this file's folder";
+        self.findings.inputs.push(place.resolve(path));
         let text = match read_at_most(&place.resolve(path), MAX_SECRET_FILE) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {
                 return Some(Found::Missing(error(reason(&cause)).help(help)));

@@ -5,7 +5,7 @@ use wasmtime::component::types::{ComponentFunc, ComponentItem};
 use wasmtime::component::{ComponentExportIndex, Linker, Val};
 
 use super::{Compiled, Import, Shape};
-use crate::Guest;
+use crate::{Guest, Invocation};
 
 /// Defines the imports that other components serve. Which one does is looked up on each call, so
 /// that every provision can share the linked component.
@@ -16,8 +16,8 @@ pub(super) fn link(linker: &mut Linker<Guest>, shape: &Shape) -> wasmtime::Resul
         }
         let mut interface = linker.instance(&name.to_string())?;
         for (function, (name, _)) in functions.iter().enumerate() {
-            interface.func_new_async(name, move |store, _, params, results| {
-                Box::new(forward(store, import, function, params, results))
+            interface.func_new_async(name, move |store, ty, params, results| {
+                Box::new(forward(store, (import, function), ty, params, results))
             })?;
         }
     }
@@ -27,8 +27,8 @@ pub(super) fn link(linker: &mut Linker<Guest>, shape: &Shape) -> wasmtime::Resul
 /// A failure of the callee traps the caller too: the function's type has no place for it.
 async fn forward(
     mut store: StoreContextMut<'_, Guest>,
-    import: usize,
-    function: usize,
+    (import, function): (usize, usize),
+    ty: ComponentFunc,
     params: &[Val],
     results: &mut [Val],
 ) -> wasmtime::Result<()> {
@@ -37,6 +37,18 @@ async fn forward(
     let binding =
         redirect.as_ref().or(caller.manager.component(caller.atom())?.bindings[import].as_ref());
     let binding = binding.ok_or_else(|| caller.manager.unbound(caller.atom(), import))?;
+    if let Some(service) = caller.manager.nodes[binding.target].service() {
+        let Import { name, functions, .. } =
+            &caller.manager.component(caller.atom())?.compiled.shape.imports[import];
+        let invocation = Invocation {
+            interface: &name.path,
+            function: &functions[function].0,
+            ty,
+            params,
+            results,
+        };
+        return Ok(service.call(invocation).await?);
+    }
     let call = caller.onward(binding.target)?;
     call.invoke_untyped(binding.functions[function], params, results).await?;
     Ok(())

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use elements_provision::format_size;
+use elements_provision::{AtomLimits, format_size};
 use parking_lot::Mutex;
 use wasmtime::component::{Component, InstancePre, Linker};
 
@@ -18,7 +18,7 @@ pub(crate) use self::lifecycle::{Descriptor, Hook, Lifecycle};
 pub use self::probe::Probe;
 pub(crate) use self::probe::find_export;
 pub(crate) use self::shape::{Import, Shape};
-use crate::engine::{Engine, digest};
+use crate::engine::{CompileError, Engine, digest};
 use crate::provider::ProviderExports;
 use crate::{Builtin, Guest};
 
@@ -41,6 +41,7 @@ impl Unusable {
 /// A component that is ready to be instantiated.
 pub(crate) struct Compiled {
     pub(crate) digest: String,
+    pub(crate) engine: Arc<Engine>,
     pub(crate) pre: InstancePre<Guest>,
     pub(crate) shape: Shape,
     pub(crate) lifecycle: Option<Lifecycle>,
@@ -48,12 +49,21 @@ pub(crate) struct Compiled {
     pub(crate) descriptor: Descriptor,
 }
 
+impl Compiled {
+    pub(crate) fn probe(&self) -> Probe<'_> {
+        Probe::new(&self.engine, &self.pre, &self.shape)
+    }
+}
+
+/// Locked while its component is compiled, so that provisions that load together do that once.
+type Shelf = Arc<tokio::sync::Mutex<Weak<Compiled>>>;
+
 /// Turns files into [`Compiled`]s, which provisions share.
 pub(crate) struct Loader {
     pub(crate) engine: Arc<Engine>,
-    pub(crate) builtins: Vec<Arc<dyn Builtin>>,
+    builtins: Vec<Arc<dyn Builtin>>,
     linker: Linker<Guest>,
-    loaded: Mutex<HashMap<String, Weak<Compiled>>>,
+    loaded: Mutex<HashMap<String, Shelf>>,
 }
 
 impl Loader {
@@ -67,24 +77,41 @@ impl Loader {
     pub(crate) async fn load(
         &self,
         path: &Path,
-        size_limit: u64,
+        limits: &AtomLimits,
     ) -> Result<Arc<Compiled>, Unusable> {
-        let bytes = read(path, size_limit).await?;
-        let digest = digest(&bytes);
-        if let Some(compiled) = self.loaded.lock().get(&digest).and_then(Weak::upgrade) {
+        let bytes = read(path, limits.component_size).await?;
+        let hashing = tokio::task::spawn_blocking(move || (digest(&bytes), bytes));
+        let (digest, bytes) =
+            hashing.await.map_err(|error| Unusable::new(error.to_string(), "try again"))?;
+        let shelf = self.shelf(&digest);
+        let mut shelf = shelf.lock().await;
+        if let Some(compiled) = shelf.upgrade() {
             return Ok(compiled);
         }
-        let (engine, key) = (self.engine.clone(), digest.clone());
-        let component = tokio::task::spawn_blocking(move || engine.compile(&key, &bytes)).await;
-        let component = component.unwrap_or_else(|error| Err(error.into())).map_err(|error| {
-            let cause = format!("{} cannot be compiled: {}", path.display(), error.root_cause());
-            Unusable::new(cause, "the file may be damaged or cut short; build or copy it again")
-        })?;
-        let compiled = Arc::new(self.link(digest.clone(), &component).await?);
-        let mut loaded = self.loaded.lock();
-        loaded.retain(|_, compiled| compiled.strong_count() > 0);
-        loaded.insert(digest, Arc::downgrade(&compiled));
+        let (name, time) = (path.display(), limits.compile_time);
+        let component =
+            self.engine.compile(&digest, bytes, time).await.map_err(|error| match error {
+                CompileError::TooSlow => Unusable::new(
+                    format!("{name} takes longer than {time:?} to compile"),
+                    "build it with optimisation, or raise `limits.compile-time`",
+                ),
+                CompileError::Failed(cause) => Unusable::new(
+                    format!("{name} cannot be compiled: {cause}"),
+                    "the file may be damaged or cut short; build or copy it again",
+                ),
+            })?;
+        let compiled = Arc::new(self.link(digest, &component).await?);
+        *shelf = Arc::downgrade(&compiled);
         Ok(compiled)
+    }
+
+    fn shelf(&self, digest: &str) -> Shelf {
+        let mut loaded = self.loaded.lock();
+        loaded.retain(|_, shelf| {
+            Arc::strong_count(shelf) > 1
+                || shelf.try_lock().is_ok_and(|compiled| compiled.strong_count() > 0)
+        });
+        loaded.entry(digest.to_owned()).or_default().clone()
     }
 
     async fn link(&self, digest: String, component: &Component) -> Result<Compiled, Unusable> {
@@ -99,7 +126,15 @@ impl Loader {
             Some(lifecycle) => lifecycle.describe(&Probe::new(&self.engine, &pre, &shape)).await?,
             None => Descriptor::default(),
         };
-        Ok(Compiled { digest, pre, shape, lifecycle, provider, descriptor })
+        Ok(Compiled {
+            digest,
+            engine: self.engine.clone(),
+            pre,
+            shape,
+            lifecycle,
+            provider,
+            descriptor,
+        })
     }
 }
 

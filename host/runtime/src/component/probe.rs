@@ -45,7 +45,7 @@ impl<'a> Probe<'a> {
     where
         R: ComponentNamedList + Lift + Send + Sync + 'static,
     {
-        let profile = Arc::new(Profile { name: "the atom".into(), ..Profile::default() });
+        let profile = Arc::new(Profile::of_probe());
         let _running = self.engine.ticker.run();
         let call = async { Instance::new(self.pre, profile).await?.call(None, export, ()).await };
         Deadline::after(TIME_LIMIT).bound(call).await.map_err(|failure| match failure.kind {

@@ -10,8 +10,15 @@ use crate::interface::InterfaceName;
 /// What every atom has without injection.
 const AMBIENT: [&str; 3] =
     ["elements:atom/log@0.1.0", "elements:atom/registry@0.1.0", "elements:atom/scopes@0.1.0"];
-const WASI_PACKAGES: [&str; 6] =
-    ["wasi:cli/", "wasi:clocks/", "wasi:filesystem/", "wasi:io/", "wasi:random/", "wasi:sockets/"];
+const WASI_PACKAGES: [&str; 7] = [
+    "wasi:cli/",
+    "wasi:http/",
+    "wasi:clocks/",
+    "wasi:filesystem/",
+    "wasi:io/",
+    "wasi:random/",
+    "wasi:sockets/",
+];
 
 /// An injection point.
 pub(crate) struct Import {

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use wasmtime::Engine;
-use wasmtime::component::Component;
 
 use super::digest;
 
@@ -34,25 +33,22 @@ impl CompileCache {
         Some(Self { folder, engine: hasher.finish() })
     }
 
-    #[allow(unsafe_code, reason = "loading native code is what the cache is for")]
-    pub(super) fn get(&self, key: &str, engine: &Engine) -> Option<Component> {
+    /// Only code that is whole.
+    pub(super) fn get(&self, key: &str) -> Option<Vec<u8>> {
         let path = self.path(key);
         let bytes = fs::read(&path).ok()?;
         let (_, code) = bytes
             .split_at_checked(DIGEST_LENGTH)
             .filter(|(expected, code)| *expected == digest(code).as_bytes())?;
         let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
-        // SAFETY: only this user can write to the folder, and the digest shows that the bytes are
-        // whole, so they are what `Component::serialize` returned.
-        unsafe { Component::deserialize(engine, code) }.ok()
+        Some(code.to_vec())
     }
 
-    pub(super) fn put(&self, key: &str, component: &Component) {
-        let write = || -> wasmtime::Result<()> {
-            let code = component.serialize()?;
+    pub(super) fn put(&self, key: &str, code: &[u8]) {
+        let write = || -> io::Result<()> {
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-            file.write_all(digest(&code).as_bytes())?;
-            file.write_all(&code)?;
+            file.write_all(digest(code).as_bytes())?;
+            file.write_all(code)?;
             file.persist(self.path(key))?;
             Ok(())
         };

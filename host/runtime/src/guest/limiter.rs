@@ -2,21 +2,39 @@ use elements_provision::format_size;
 use elements_scope::{Failure, Kind};
 use wasmtime::ResourceLimiter;
 
-use crate::engine::TABLE_ELEMENTS;
+use super::Profile;
+use crate::Reservation;
 
 /// Counts all memories of an instance together, and all its tables.
 ///
 /// Passing a limit traps instead of failing the `grow`, so that the log names the setting and not
 /// some allocator's panic.
 pub(super) struct Limiter {
-    memory_limit: usize,
-    memory: usize,
-    table_elements: usize,
+    memory: Gauge,
+    table_elements: Gauge,
+    reservation: Reservation,
+}
+
+struct Gauge {
+    used: u64,
+    limit: u64,
+}
+
+impl Gauge {
+    fn add(&mut self, more: usize, refusal: impl FnOnce(u64) -> String) -> Result<(), Failure> {
+        let used = self.used.checked_add(more as u64).filter(|&used| used <= self.limit);
+        self.used = used.ok_or_else(|| Failure::new(Kind::Limit, refusal(self.limit)))?;
+        Ok(())
+    }
 }
 
 impl Limiter {
-    pub(super) fn new(memory_limit: usize) -> Self {
-        Self { memory_limit, memory: 0, table_elements: 0 }
+    pub(super) fn new(profile: &Profile) -> Self {
+        Self {
+            memory: Gauge { used: 0, limit: profile.limits.memory },
+            table_elements: Gauge { used: 0, limit: profile.limits.table_size.into() },
+            reservation: profile.budget.reserve(),
+        }
     }
 }
 
@@ -27,18 +45,15 @@ impl ResourceLimiter for Limiter {
         desired: usize,
         maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        grow(
-            &mut self.memory,
-            desired.saturating_sub(current),
-            self.memory_limit,
-            maximum.is_none_or(|maximum| desired <= maximum),
-        )
-        .map_err(|limit| {
-            let limit = format_size(limit as u64);
-            refusal(format!(
-                "the atom needs more than its memory limit of {limit} (`limits.memory`)"
-            ))
-        })
+        let more = desired.saturating_sub(current);
+        self.memory.add(more, |limit| {
+            format!(
+                "the atom needs more than its memory limit of {} (`limits.memory`)",
+                format_size(limit)
+            )
+        })?;
+        self.reservation.grow(more)?;
+        Ok(maximum.is_none_or(|maximum| desired <= maximum))
     }
 
     fn table_growing(
@@ -47,25 +62,10 @@ impl ResourceLimiter for Limiter {
         desired: usize,
         maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        grow(
-            &mut self.table_elements,
-            desired.saturating_sub(current),
-            TABLE_ELEMENTS,
-            maximum.is_none_or(|maximum| desired <= maximum),
-        )
-        .map_err(|limit| refusal(format!("the atom needs more than {limit} table elements")))
+        let more = desired.saturating_sub(current);
+        self.table_elements.add(more, |limit| {
+            format!("the atom needs more than {limit} table elements (`limits.table-size`)")
+        })?;
+        Ok(maximum.is_none_or(|maximum| desired <= maximum))
     }
-}
-
-/// Adds `more` to `total` if the module's own maximum `allows` it. Fails with the limit.
-fn grow(total: &mut usize, more: usize, limit: usize, allows: bool) -> Result<bool, usize> {
-    let grown = total.checked_add(more).filter(|&grown| grown <= limit).ok_or(limit)?;
-    if allows {
-        *total = grown;
-    }
-    Ok(allows)
-}
-
-fn refusal(message: String) -> wasmtime::Error {
-    wasmtime::Error::new(Failure::new(Kind::Limit, message))
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod bindings;
 mod limiter;
+mod outbound;
 mod output;
 mod registry;
 mod scopes;
@@ -9,31 +10,54 @@ mod wasi;
 
 use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
-use elements_provision::{AtomLimits, Grants, Secrets};
+use elements_provision::{AtomLimits, Grants, Secrets, format_size};
 use elements_scope::{Failure, Kind, Resources};
-use wasmtime::component::{HasSelf, Linker, Resource, ResourceTable};
-use wasmtime::{Store, UpdateDeadline};
+use tokio::sync::Semaphore;
+use tracing::Span;
+use wasmtime::component::{HasSelf, Linker, Resource, ResourceTable, ResourceTableError};
+use wasmtime::{Store, Trap, UpdateDeadline};
 
 use self::bindings::elements::atom as wit;
 use self::limiter::Limiter;
 use self::output::Output;
 use self::scopes::Opened;
 use crate::call::Call;
+use crate::tenancy::{Bucket, Budget};
 use crate::wiring::Binding;
 use crate::{Declared, Service};
 
-/// The most handles, such as cursors and open files, that one instance may hold.
-const HANDLES: usize = 10_000;
-
 /// What all instances of an atom have in common.
-#[derive(Default)]
 pub(crate) struct Profile {
     pub(crate) provision: Arc<str>,
     pub(crate) name: Arc<str>,
     pub(crate) limits: AtomLimits,
     pub(crate) grants: Grants,
     pub(crate) secrets: Arc<Secrets>,
+    pub(crate) budget: Arc<Budget>,
+    pub(crate) log_volume: Bucket,
+    /// Since the last line that was logged.
+    pub(crate) dropped_lines: AtomicU64,
+    /// One permit for each outbound request that may be under way.
+    pub(crate) sockets: Arc<Semaphore>,
+}
+
+impl Profile {
+    /// For an instance that only describes itself.
+    pub(crate) fn of_probe() -> Self {
+        Self {
+            provision: "".into(),
+            name: "the atom".into(),
+            limits: AtomLimits::default(),
+            grants: Grants::default(),
+            secrets: Arc::default(),
+            budget: Arc::default(),
+            log_volume: Bucket::new(4 << 10),
+            dropped_lines: AtomicU64::new(0),
+            sockets: Arc::new(Semaphore::new(0)),
+        }
+    }
 }
 
 /// The data of an instance's store, on which built-ins implement their interfaces.
@@ -50,26 +74,30 @@ pub struct Guest {
     /// Made on first use: most requests never touch WASI.
     wasi: Option<wasmtime_wasi::WasiCtx>,
     output: Option<Output>,
+    outbound: Option<Box<outbound::Outbound>>,
 }
 
 impl Guest {
     pub(crate) fn store(engine: &wasmtime::Engine, profile: Arc<Profile>) -> Store<Self> {
         let mut table = ResourceTable::new();
-        table.set_max_capacity(HANDLES);
+        let handles = profile.limits.handles as usize;
+        table.set_max_capacity(handles);
         let memory = usize::try_from(profile.limits.memory).unwrap_or(usize::MAX);
         let guest = Self {
+            limiter: Limiter::new(&profile),
             profile,
             call: None,
             opened: Vec::new(),
             redirect: None,
             table,
-            limiter: Limiter::new(memory),
             wasi: None,
+            outbound: None,
             output: None,
         };
         let mut store = Store::new(engine, guest);
         store.limiter(|guest| &mut guest.limiter);
-        store.set_max_component_handles(HANDLES);
+        // One more, so that the table's limit comes first, whose error names the setting.
+        store.set_max_component_handles(handles + 1);
         // Lists may overlap in the guest's memory, so their copies could be larger than all of it.
         store.set_hostcall_fuel(memory.max(16 << 20));
         // Unlike a plain wake-up, tokio's yield lets timers and sockets go first.
@@ -83,6 +111,7 @@ impl Guest {
     /// Links what every atom has without injection.
     pub(crate) fn link(linker: &mut Linker<Self>) -> wasmtime::Result<()> {
         wasmtime_wasi::p2::add_to_linker_async(linker)?;
+        wasmtime_wasi_http::p2::add_only_http_to_linker_async(linker)?;
         wit::log::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)?;
         wit::registry::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)?;
         wit::scopes::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)
@@ -106,9 +135,22 @@ impl Guest {
 
     /// Gives the instance a handle on `value`.
     pub fn new_handle<T: Send + 'static>(&mut self, value: T) -> Result<Resource<T>, Failure> {
-        let full =
-            |_| Failure::new(Kind::Limit, format!("the atom holds more than {HANDLES} handles"));
-        self.table.push(value).map_err(full)
+        self.table.push(value).map_err(|_| self.out_of_handles())
+    }
+
+    fn out_of_handles(&self) -> Failure {
+        Failure::new(
+            Kind::Limit,
+            format!(
+                "the atom holds more than {} handles (`limits.handles`)",
+                self.limits().handles
+            ),
+        )
+    }
+
+    /// The parent for the spans of what the instance does.
+    pub fn span(&self) -> Span {
+        self.current().map_or(Span::none(), |call| call.span.clone())
     }
 
     /// What a handle stands for.
@@ -176,13 +218,23 @@ impl Guest {
         if !self.opened.is_empty() {
             Box::pin(self.abandon_scopes(result.as_ref().err())).await;
         }
-        (self.call, self.redirect) = (None, None);
+        (self.call, self.redirect, self.outbound) = (None, None, None);
         result
     }
 
     fn explain(&self, error: &wasmtime::Error) -> Failure {
         if let Some(failure) = error.downcast_ref::<Failure>() {
             return failure.clone();
+        }
+        if matches!(error.downcast_ref(), Some(ResourceTableError::Full)) {
+            return self.out_of_handles();
+        }
+        if error.downcast_ref() == Some(&Trap::StackOverflow) {
+            let limit = format_size(self.limits().stack);
+            return Failure::new(
+                Kind::Limit,
+                format!("`{}` needs more than its stack of {limit} (`limits.stack`)", self.name()),
+            );
         }
         if error.is::<wasmtime::PoolConcurrencyLimitError>() {
             return Failure::new(

@@ -3,23 +3,43 @@
 use std::io::{self, Write};
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
+use elements_provision::format_size;
 use parking_lot::Mutex;
 use tokio::io::AsyncWrite;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamError, StreamResult};
 
 use super::Profile;
-use super::bindings::elements::atom::log::Level;
+pub(super) use super::bindings::elements::atom::log::Level;
 
 /// The longest line that is logged whole, and the most that a stream holds back.
 const LINE_LIMIT: usize = 8 << 10;
 
+/// What the time and the tags add to a line, roughly.
+const LINE_OVERHEAD: usize = 80;
+
+/// How many dropped lines there are to each warning about them.
+const WARN_EVERY: u64 = 1 << 20;
+
 /// Logs text from an atom as one line, whatever it holds.
 pub(super) fn log(profile: &Profile, level: Level, text: &str) {
     let (provision, atom) = (&*profile.provision, &*profile.name);
+    if !profile.log_volume.take(text.len().min(LINE_LIMIT) + LINE_OVERHEAD) {
+        profile.budget.figures.dropped_log_lines.fetch_add(1, Ordering::Relaxed);
+        if profile.dropped_lines.fetch_add(1, Ordering::Relaxed) % WARN_EVERY == 0 {
+            let limit = format_size(profile.limits.log_volume);
+            tracing::warn!(
+                provision,
+                atom,
+                "lines past {limit} a second are dropped (`limits.log-volume`)"
+            );
+        }
+        return;
+    }
     macro_rules! emit {
         ($level:ident) => {
             tracing::$level!(target: "atom", provision, atom, "{}", printable(profile, text))

@@ -25,6 +25,7 @@ pub(crate) fn bind(import: &Import, target: usize, node: &Node) -> Result<Bindin
     let functions = match (&node.body, import.builtin) {
         (Body::Component(offerer), None) => bind_functions(import, &offerer.compiled)?,
         (Body::Builtin(offerer), Some(kind)) if offerer.kind.name() == kind => Vec::new(),
+        (Body::Builtin(_), None) if node.serves(&import.name) => Vec::new(),
         _ => return Err("it does not offer the interface".to_owned()),
     };
     Ok(Binding { target, functions })
@@ -122,6 +123,7 @@ impl Injector<'_> {
             (Body::Component(component), None) => {
                 component.compiled.shape.export(self.point.name).is_some()
             }
+            (Body::Builtin(_), None) => self.nodes[other].serves(self.point.name),
             _ => false,
         }
     }

@@ -50,9 +50,9 @@ impl Request {
     }
 }
 
-/// A request's header fields.
+/// The header fields of a message.
 #[derive(Clone, Debug)]
-pub struct Headers(wit::Headers);
+pub struct Headers(pub(crate) wit::Headers);
 
 impl Headers {
     /// The first value of a field, if it has one and that is UTF-8. Letter case does not matter.

@@ -33,6 +33,16 @@ pub mod router {
     });
 }
 
+pub mod worker {
+    wit_bindgen::generate!({
+        path: "../../wit",
+        world: "worker",
+        pub_export_macro: true,
+        export_macro_name: "export_worker",
+        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+    });
+}
+
 pub mod provider {
     wit_bindgen::generate!({
         path: "../../wit",

@@ -10,6 +10,7 @@ use super::provider::exports::elements::atom::resource_provider;
 use super::router::exports::elements::atom::routes::{self, Route};
 use super::wit::http;
 use super::wit::scopes::ScopeInfo;
+use super::worker::exports::elements::atom::jobs::{self, Job};
 use crate::http::{Request, Response};
 use crate::{Error, Result};
 
@@ -31,6 +32,13 @@ pub trait Router: Atom {
     const ROUTES: &'static [(&'static str, &'static str)];
 
     fn handle(&mut self, index: u32, request: &Request) -> Result<Response>;
+}
+
+pub trait Worker: Atom {
+    /// Each job's name, and whether the host opens its scope.
+    const JOBS: &'static [(&'static str, bool)];
+
+    fn run(&mut self, index: u32) -> Result<()>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -140,6 +148,16 @@ impl<A: Atom> resource_provider::Guest for Export<A> {
         after_commit(ScopeInfo) => AfterCommit,
         on_closed(ScopeInfo) => OnClosed,
         on_shutdown() => OnShutdown,
+    }
+}
+
+impl<A: Worker> jobs::Guest for Export<A> {
+    fn list_jobs() -> Vec<Job> {
+        A::JOBS.iter().map(|&(name, scoped)| Job { name: name.into(), scoped }).collect()
+    }
+
+    fn run(index: u32) -> Result<()> {
+        with_atom(|atom: &mut A| atom.run(index))
     }
 }
 

@@ -10,11 +10,11 @@ pub use {schemars, serde, wit_bindgen};
 
 pub use self::bindings::imports::elements::atom as wit;
 pub use self::bindings::imports::elements::atom::log;
-pub use self::bindings::{atom, provider, router};
+pub use self::bindings::{atom, provider, router, worker};
 pub use self::description::{Description, column_mapping, declare, read_column};
 pub(crate) use self::exports::abort_cause;
 pub use self::exports::{
-    Atom, Export, Home, Hook, HookOutcome, NoHooks, Room, Router, parse_config, with_atom,
+    Atom, Export, Home, Hook, HookOutcome, NoHooks, Room, Router, Worker, parse_config, with_atom,
 };
 use crate::{Error, ErrorKind, Provision, Result};
 

@@ -87,6 +87,7 @@ pub(in crate::sql) struct Cache {
     /// Those of cached entities.
     regions: RwLock<Vec<Arc<Region>>>,
     clock: AtomicU64,
+    suspensions: AtomicU64,
     hits: AtomicU64,
     misses: AtomicU64,
 }
@@ -105,6 +106,7 @@ impl Cache {
                 .build(),
             regions: RwLock::default(),
             clock: AtomicU64::new(0),
+            suspensions: AtomicU64::new(0),
             hits: AtomicU64::new(0),
             misses: AtomicU64::new(0),
         }
@@ -126,7 +128,7 @@ impl Cache {
 
     pub(super) fn get(&self, region: &Region, key: &[Value]) -> Option<Vec<Value>> {
         let state = region.state.lock();
-        let row = (state.commits_under_way == 0)
+        let row = (state.commits_under_way == 0 && self.suspensions.load(Ordering::Acquire) == 0)
             .then(|| self.rows.get(&(region.id, state.generation, spell(key))))
             .flatten();
         drop(state);
@@ -144,6 +146,16 @@ impl Cache {
     /// Drops a row that has turned out to be stale.
     pub(super) fn distrust(&self, region: &Region, key: &[Value]) {
         self.rows.invalidate(&(region.id, region.state.lock().generation, spell(key)));
+    }
+
+    /// Begins or ends a time in which nothing is served, and after which nothing is left.
+    pub(in crate::sql) fn suspend(&self, begins: bool) {
+        if begins {
+            self.suspensions.fetch_add(1, Ordering::AcqRel);
+        } else {
+            self.clear();
+            self.suspensions.fetch_sub(1, Ordering::AcqRel);
+        }
     }
 
     pub(in crate::sql) fn clear(&self) {

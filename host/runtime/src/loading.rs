@@ -1,0 +1,188 @@
+//! From a plan to a wired provision, gathering every error on the way.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
+
+use elements_provision::{
+    Declaration, Diagnostic, Diagnostics, Lifetime, Plan, ProvisionLimits, Secrets, Source, nearest,
+};
+use serde_json::{Value, json};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::component::Unusable;
+use crate::guest::Profile;
+use crate::instance::Pool;
+use crate::interface::InterfaceName;
+use crate::manager::{Body, BuiltinAtom, ComponentAtom, Keeper, Node, ResourceManager};
+use crate::tenancy::{Admission, Bucket, Budget};
+use crate::{Host, Provision, Setup, Tenant, wiring};
+
+pub(crate) struct Loading<'a> {
+    host: &'a Host,
+    tenant: &'a Tenant,
+    name: Arc<str>,
+    limits: ProvisionLimits,
+    secrets: Arc<Secrets>,
+    errors: Diagnostics,
+}
+
+impl<'a> Loading<'a> {
+    pub(crate) async fn run(
+        host: &'a Host,
+        plan: Plan,
+        errors: Diagnostics,
+        tenant: &'a Tenant,
+    ) -> Result<Provision, Diagnostics> {
+        let mut loading = Self {
+            host,
+            tenant,
+            name: plan.name.into(),
+            limits: plan.limits,
+            secrets: Arc::new(plan.secrets),
+            errors,
+        };
+        let mut nodes = Vec::new();
+        for (index, declaration) in plan.atoms.into_iter().enumerate() {
+            let loaded = match &declaration.source {
+                Source::Builtin(kind) => loading.builtin(kind, index, &declaration),
+                Source::Component(path) => loading.component(path, &declaration).await,
+            };
+            let ((body, config), name) =
+                (loaded.unwrap_or((Body::Broken, Value::Null)), declaration.name.as_str().into());
+            nodes.push(Node { name, declaration, config, body, active: AtomicBool::new(false) });
+        }
+
+        let Self { name, limits, secrets, mut errors, .. } = loading;
+        let incomplete =
+            !plan.broken.is_empty() || nodes.iter().any(|node| matches!(node.body, Body::Broken));
+        wiring::wire(&mut nodes, &host.options.builtins, incomplete, &mut errors);
+        let order = wiring::dependency_order(&nodes, &mut errors);
+        let manager = Arc::new(ResourceManager {
+            name,
+            nodes,
+            secrets: secrets.clone(),
+            account: tenant.account.clone(),
+            admission: Admission::new(limits, host.running_slots.clone()),
+            cpu: host.cpu.share(),
+            cancelled: CancellationToken::new(),
+            background: TaskTracker::new(),
+            providers: OnceLock::new(),
+        });
+        let provision = Provision::attach(manager, order, &mut errors).await;
+        errors.redact(&secrets);
+        if errors.is_empty() { Ok(provision) } else { Err(errors) }
+    }
+
+    fn builtin(
+        &mut self,
+        name: &str,
+        id: usize,
+        declaration: &Declaration,
+    ) -> Option<(Body, Value)> {
+        let builtins = &self.host.options.builtins;
+        let Some(kind) = builtins.iter().find(|kind| kind.name() == name) else {
+            let known: Vec<_> = builtins.iter().map(|kind| kind.name()).collect();
+            let help = match nearest(name, known.iter().copied()) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => format!(
+                    "there are `{}`; a component is a path, such as `./{name}.wasm`",
+                    known.join("`, `")
+                ),
+            };
+            let error = Diagnostic::new(
+                format!("no built-in is called `{name}`"),
+                &declaration.source_place,
+            );
+            self.errors.push(error.help(help));
+            return None;
+        };
+        let keys = declaration.component_keys.iter().map(|key| (key.value.as_str(), &key.place));
+        for (key, place) in
+            keys.chain(declaration.inject.first().map(|injection| ("inject", &injection.place)))
+        {
+            let error =
+                Diagnostic::new(format!("`{key}` has no effect on the built-in `{name}`"), place);
+            self.errors.push(error.help("remove it, or move it to a component"));
+        }
+        let configured = declaration.config.check(&kind.config_schema()).and_then(|config| {
+            let setup = Setup {
+                provision: &self.name,
+                group: self.tenant.group,
+                id,
+                declaration,
+                secrets: &self.secrets,
+                config: &config,
+            };
+            Ok((kind.configure(setup)?, config))
+        });
+        let (service, config) =
+            configured.map_err(|errors| self.errors.extend(errors)).ok().unzip();
+        let offers = kind.offers().iter().copied().map(InterfaceName::parse).collect();
+        Some((
+            Body::Builtin(BuiltinAtom { kind: kind.clone(), offers, service }),
+            config.unwrap_or_default(),
+        ))
+    }
+
+    async fn component(&mut self, path: &Path, declaration: &Declaration) -> Option<(Body, Value)> {
+        let Declaration { name, limits, allow, .. } = declaration;
+        for dir in allow.dirs.iter().filter(|dir| !dir.path.is_dir()) {
+            let error =
+                Diagnostic::new(format!("{} is not a folder", dir.path.display()), &dir.place);
+            self.errors.push(error.help("create it; the path is relative to this file"));
+        }
+        let compiled = async { self.host.loader(limits)?.load(path, limits).await }.await;
+        let compiled = compiled.map_err(|Unusable { cause, remedy }| {
+            let error = Diagnostic::new(
+                format!("`{name}` cannot be loaded: {cause}"),
+                &declaration.source_place,
+            );
+            self.errors.push(error.help(remedy));
+        });
+        let compiled = compiled.ok()?;
+        let config =
+            declaration.config.check(&compiled.descriptor.config_schema).unwrap_or_else(|errors| {
+                self.errors.extend(errors);
+                json!({})
+            });
+        let profile = Arc::new(self.profile(declaration));
+        let keeper = match declaration.lifetime {
+            Lifetime::Scope => Keeper::Scope,
+            Lifetime::Pooled => {
+                Keeper::Pool(Pool::new(self.host.idle_slots.clone(), profile.budget.clone()))
+            }
+            Lifetime::Singleton => Keeper::Singleton(tokio::sync::Mutex::default()),
+        };
+        let atom = ComponentAtom {
+            compiled,
+            profile,
+            config_json: config.to_string(),
+            keeper,
+            bindings: Vec::new(),
+            drivers: Vec::new(),
+        };
+        Some((Body::Component(Box::new(atom)), config))
+    }
+
+    fn profile(&self, Declaration { name, limits, allow, .. }: &Declaration) -> Profile {
+        let (name, account) = (Arc::from(name.as_str()), self.tenant.account.clone());
+        Profile {
+            budget: Arc::new(Budget {
+                figures: account.figures(&name),
+                account,
+                limit: self.limits.memory_budget,
+            }),
+            provision: self.name.clone(),
+            name,
+            limits: *limits,
+            grants: allow.clone(),
+            secrets: self.secrets.clone(),
+            log_volume: Bucket::new(limits.log_volume),
+            dropped_lines: AtomicU64::new(0),
+            sockets: Arc::new(Semaphore::new(limits.outbound_requests as usize)),
+        }
+    }
+}
