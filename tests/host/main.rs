@@ -26,6 +26,7 @@ macro_rules! assert_has {
     }};
 }
 
+mod admin;
 mod bad_provisions;
 mod bank;
 mod command_line;
@@ -35,12 +36,18 @@ mod docs;
 mod entities;
 mod entity_cache;
 mod files;
+mod grants;
 mod http;
 mod idempotency;
 mod injection;
+mod jobs;
 mod life_cycle;
+mod limits;
 mod notes;
 mod providers;
+mod reload;
 mod scopes;
 mod sql;
 mod sql_faults;
+mod telemetry;
+mod tenants;

@@ -2,6 +2,7 @@
 
 mod answer;
 mod database;
+mod peer;
 mod project;
 mod proxy;
 mod running;
@@ -9,6 +10,7 @@ mod running;
 pub use answer::Answer;
 pub use database::Database;
 pub use elements_database::Dialect;
+pub use peer::Peer;
 pub use project::{Finished, Project, checkout};
 pub use proxy::Proxy;
 pub use running::{Running, eventually};

@@ -82,7 +82,8 @@ impl Project {
         command.current_dir(self.0.path()).stdin(Stdio::null());
         command
             .env("ELEMENTS_CACHE_DIR", checkout().join("target/test-cache"))
-            .env_remove("ELEMENTS_LOG");
+            .env_remove("ELEMENTS_LOG")
+            .env_remove("ELEMENTS_ADMIN_TOKEN");
         command
     }
 

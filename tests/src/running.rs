@@ -52,6 +52,8 @@ impl Running {
             .expect("run `cargo xtask test`");
         let (stdout, first) = collect(child.stdout.take().unwrap());
         let (stderr, second) = collect(child.stderr.take().unwrap());
+        #[allow(deprecated, reason = "ring is the provider that sqlx links")]
+        let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
         let client = Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
         Self {
             child: Mutex::new(child),

@@ -2,6 +2,7 @@
 
 mod artifacts;
 mod atoms;
+mod bench;
 mod host;
 mod lint;
 mod services;
@@ -26,6 +27,7 @@ Commands:
   test [ARGS]             Run every test, with real database servers; ARGS go to `cargo test`
   build                   Build target/release/elements-host and the atoms
   atoms                   Build the sample and test atoms into target/atoms
+  bench [--only NAME]     Measure the release build, and write target/bench.json
   lint                    Check formatting, and run clippy with warnings denied
   services                Start the test servers, print their variables and wait for Ctrl-C
 
@@ -49,6 +51,7 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<ExitCode> {
     match (command, arguments) {
         ("run", _) => match host::run(&Workspace::locate()?, arguments)? {},
         ("test", _) => return test::run(&Workspace::locate()?, arguments),
+        ("bench", _) => bench::run(&Workspace::locate()?, arguments)?,
         ("build", []) => host::release(&Workspace::locate()?)?,
         ("atoms", []) => atoms::build(&Workspace::locate()?)?,
         ("lint", []) => lint::run()?,

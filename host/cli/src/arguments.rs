@@ -1,10 +1,12 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::error::ErrorKind;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use elements_fixtures::command::DbCommand;
 
-use crate::launches::{self, Launch};
+use crate::launches::{self, Launch, Variables};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -12,20 +14,58 @@ Examples:
       Run a provision, with a variable.
   elements-host launch=a.yaml port=1 end launch=b.yaml port=2 end
       Run two provisions, each with its own variables.
+  elements-host --tenants /etc/elements/tenants --admin 127.0.0.1:9090
+      Run every provision in a folder, with metrics and a console.
   elements-host check bank.yaml
       Find every error, and print the wiring.";
 
-/// Runs WebAssembly atoms, each request in a transaction.
+/// Runs WebAssembly atoms, each request in a transaction
 #[derive(Parser)]
-#[command(name = "elements-host", version, after_help = EXAMPLES, verbatim_doc_comment)]
+#[command(name = "elements-host", version, after_help = EXAMPLES)]
 #[command(arg_required_else_help = true, args_conflicts_with_subcommands = true)]
 pub(crate) struct Arguments {
     #[command(subcommand)]
     pub(crate) command: Option<Command>,
 
+    #[command(flatten)]
+    pub(crate) serving: Serving,
+}
+
+#[derive(Args)]
+pub(crate) struct Serving {
     /// Provision files, and `name=value` for their variables
     #[arg(value_name = "FILE|NAME=VALUE")]
     pub(crate) launches: Vec<OsString>,
+
+    /// Runs each provision in a folder as a tenant, and follows changes to them
+    #[arg(long, value_name = "DIR")]
+    pub(crate) tenants: Option<PathBuf>,
+
+    /// Reloads a provision when one of its files changes, as SIGHUP does
+    #[arg(long)]
+    pub(crate) watch: bool,
+
+    /// How long running requests get to finish, at a shutdown or a reload
+    #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = elements_provision::parse_duration)]
+    pub(crate) grace: Duration,
+
+    /// Serves health, metrics and the console; beyond loopback, ELEMENTS_ADMIN_TOKEN must be set
+    #[arg(long, value_name = "HOST:PORT")]
+    pub(crate) admin: Option<String>,
+
+    /// The form of the log on standard error; ELEMENTS_LOG sets its level
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub(crate) log_format: LogFormat,
+
+    /// Exports spans to an OTLP collector over HTTP, such as http://127.0.0.1:4318
+    #[arg(long, value_name = "URL")]
+    pub(crate) otlp: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
 }
 
 #[derive(Subcommand)]
@@ -42,11 +82,27 @@ pub(crate) enum Command {
         #[arg(value_name = "ATOM.wasm")]
         atom: PathBuf,
     },
+    /// Seeds, verifies, cleans and exports a database
+    Db {
+        #[command(subcommand)]
+        command: DbCommand,
+    },
+    /// What the host runs to compile a component in a process of its own
+    #[command(name = "__compile", hide = true)]
+    Compile,
 }
 
-/// Exits with a usage error if the words do not make sense.
-pub(crate) fn launches(words: &[OsString]) -> Vec<Launch> {
-    launches::parse(words).unwrap_or_else(|problem| {
-        Arguments::command().error(ErrorKind::InvalidValue, problem).exit()
-    })
+/// The provisions, and the variables that they share. Exits if the words do not make sense.
+pub(crate) fn launches(words: &[OsString], needs_one: bool) -> (Vec<Launch>, Variables) {
+    match launches::parse(words) {
+        Ok((launches, _)) if launches.is_empty() && needs_one => {
+            usage_error("name a provision file")
+        }
+        Ok(parsed) => parsed,
+        Err(problem) => usage_error(&problem),
+    }
+}
+
+pub(crate) fn usage_error(problem: &str) -> ! {
+    Arguments::command().error(ErrorKind::InvalidValue, problem).exit()
 }

@@ -2,11 +2,14 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use elements_provision::Diagnostics;
-use elements_runtime::{Host, Provision};
+use elements_provision::{Diagnostics, Plan};
+use elements_runtime::{Host, Provision, Tenant};
 
-type Variables = Vec<(String, String)>;
+use crate::supervisor::Inputs;
+
+pub(crate) type Variables = Vec<(String, String)>;
 
 /// One provision to load.
 #[derive(Debug, PartialEq)]
@@ -18,8 +21,19 @@ pub(crate) struct Launch {
     shared: Variables,
 }
 
-/// Reads `FILE... name=value...` and `launch=FILE name=value... end`, in any mix.
-pub(crate) fn parse(words: &[OsString]) -> Result<Vec<Launch>, String> {
+impl Launch {
+    pub(crate) fn sharing(path: PathBuf, shared: &Variables) -> Self {
+        Self { path, own: Vec::new(), shared: shared.clone() }
+    }
+
+    pub(crate) fn read(&self) -> (Plan, Diagnostics) {
+        elements_provision::load_sharing(&self.path, &self.own, &self.shared)
+    }
+}
+
+/// Reads `FILE... name=value...` and `launch=FILE name=value... end`, in any mix. Returns the
+/// shared variables too.
+pub(crate) fn parse(words: &[OsString]) -> Result<(Vec<Launch>, Variables), String> {
     let (mut launches, mut shared, mut in_block) = (Vec::<Launch>::new(), Variables::new(), false);
     for word in words {
         let launch = |path: PathBuf| Launch { path, own: Vec::new(), shared: Vec::new() };
@@ -45,11 +59,9 @@ pub(crate) fn parse(words: &[OsString]) -> Result<Vec<Launch>, String> {
             (None, None) => launches.push(launch(word.into())),
         }
     }
-    if launches.is_empty() {
-        return Err("name a provision file".to_owned());
-    }
+
     launches.iter_mut().for_each(|launch| launch.shared.clone_from(&shared));
-    Ok(launches)
+    Ok((launches, shared))
 }
 
 /// A value may hold `=` itself. A path with one in it is told apart by its slash.
@@ -57,18 +69,37 @@ fn assignment(word: &str) -> Option<(&str, &str)> {
     word.split_once('=').filter(|(name, _)| !name.is_empty() && !name.contains(['/', '\\']))
 }
 
+/// A provision that is wired, and what is needed to load it again.
+pub(crate) struct Loaded {
+    pub(crate) provision: Arc<Provision>,
+    pub(crate) tenant: Tenant,
+    pub(crate) inputs: Inputs,
+}
+
 /// Loads every provision, and fails with the errors of all.
-pub(crate) async fn load(host: &Host, launches: &[Launch]) -> Result<Vec<Provision>, Diagnostics> {
-    let read = |launch: &Launch| {
-        elements_provision::load_sharing(&launch.path, &launch.own, &launch.shared)
-    };
-    let plans: Vec<_> = launches.iter().map(read).collect();
+pub(crate) async fn load(host: &Host, launches: &[Launch]) -> Result<Vec<Loaded>, Diagnostics> {
+    let plans: Vec<_> = launches.iter().map(Launch::read).collect();
     let mut errors = elements_provision::unused_by_all(plans.iter().map(|(plan, _)| plan));
-    let mut provisions = Vec::new();
-    for (plan, found) in plans {
-        provisions.extend(host.load_plan(plan, found).await.map_err(|more| errors.extend(more)));
+    let mut loaded = Vec::<Loaded>::new();
+    for (mut plan, found) in plans {
+        plan.name =
+            unique(&plan.name, |name| loaded.iter().any(|other| other.provision.name() == name));
+        let (tenant, mut inputs) = (Tenant::default(), Inputs::of(&plan));
+        match host.load_plan(plan, found, &tenant).await {
+            Ok(provision) => {
+                inputs.add(provision.inputs());
+                loaded.push(Loaded { provision, tenant, inputs });
+            }
+            Err(more) => errors.extend(more),
+        }
     }
-    if errors.is_empty() { Ok(provisions) } else { Err(errors) }
+    if errors.is_empty() { Ok(loaded) } else { Err(errors) }
+}
+
+/// `name`, with a number after it if that is needed to tell it from the others.
+pub(crate) fn unique(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let numbered = (2..).map(|number| format!("{name}-{number}"));
+    [name.to_owned()].into_iter().chain(numbered).find(|name| !is_taken(name)).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -76,7 +107,7 @@ mod tests {
     use super::*;
 
     fn parsed(line: &str) -> Result<String, String> {
-        let launches = parse(&line.split(' ').map(OsString::from).collect::<Vec<_>>())?;
+        let (launches, _) = parse(&line.split(' ').map(OsString::from).collect::<Vec<_>>())?;
         let describe =
             |Launch { path, own, shared }| format!("{} {own:?} {shared:?}", path.display());
         Ok(launches.into_iter().map(describe).collect::<Vec<_>>().join("; ").replace('"', ""))
@@ -100,7 +131,7 @@ mod tests {
 
     #[test]
     fn words_that_do_not_pair_up_are_refused() {
-        for line in ["end", "port=1", "launch=", "launch=a launch=b end", "launch=a b.yaml end"] {
+        for line in ["end", "launch=", "launch=a launch=b end", "launch=a b.yaml end"] {
             assert!(parsed(line).is_err(), "{line}");
         }
     }

@@ -1,53 +1,77 @@
 //! `elements-host`: arguments, output and signals.
 
+mod admin;
 mod arguments;
+mod db;
 mod launches;
-mod logging;
-mod run;
+mod supervisor;
+mod telemetry;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use elements_provision::Diagnostics;
-use elements_runtime::{Application, Host, Options};
+use elements_provision::{Diagnostic, Diagnostics};
+use elements_runtime::{Application, Compiler, Host, Options};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::arguments::{Arguments, Command};
+use self::telemetry::Telemetry;
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    logging::set_up();
-    let runtime = match tokio::runtime::Runtime::new() {
-        Ok(runtime) => runtime,
-        Err(error) => return fail(&format!("error: cannot start the host's threads: {error}")),
+    if matches!(arguments.command, Some(Command::Compile)) {
+        return Compiler::serve().map_or_else(|error| fail(&error), |()| ExitCode::SUCCESS);
+    }
+    // Every client and every database connection takes a file descriptor.
+    let most = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+
+    let started = Telemetry::set_up(&arguments.serving).and_then(|telemetry| {
+        let runtime = tokio::runtime::Runtime::new()
+            .map_err(|error| Diagnostic::unplaced(format!("cannot start threads: {error}")))?;
+        Ok((telemetry, runtime))
+    });
+    let (telemetry, runtime) = match started {
+        Ok(started) => started,
+        Err(error) => return fail(&Diagnostics::from(error)),
     };
     let result = runtime.block_on(dispatch(arguments));
-    // A compile that a signal has interrupted is not worth waiting for.
     runtime.shutdown_background();
-    result.map_or_else(|errors| fail(&errors), |()| ExitCode::SUCCESS)
+    result.unwrap_or_else(|errors| telemetry.fail(&errors))
 }
 
-async fn dispatch(arguments: Arguments) -> Result<(), Diagnostics> {
-    let mut options = Options::default();
-    (options.cache, options.builtins) = (cache_folder(), elements_builtins::all());
+async fn dispatch(arguments: Arguments) -> Result<ExitCode, Diagnostics> {
     match arguments.command {
-        None => {
-            let launches = arguments::launches(&arguments.launches);
-            run::run(&Host::new(options)?, &launches).await
-        }
+        None => supervisor::run(arguments.serving).await?,
         Some(Command::Check { launches }) => {
-            let launches = arguments::launches(&launches);
-            let provisions = launches::load(&Host::new(options)?, &launches).await?;
-            Application::check(&provisions)?;
-            for provision in &provisions {
+            let (launches, _) = arguments::launches(&launches, true);
+            let provisions = launches::load(&host()?, &launches).await?;
+            Application::check(provisions.iter().map(|loaded| &loaded.provision))?;
+            for launches::Loaded { provision, .. } in &provisions {
                 say(format_args!("provision {}\n\n", provision.name()));
                 provision.report().iter().for_each(|atom| say(format_args!("{atom}\n")));
             }
-            Ok(())
         }
-        Some(Command::Inspect { atom }) => Host::new(options)?.inspect(&atom).await.map(say),
+        Some(Command::Inspect { atom }) => say(host()?.inspect(&atom).await?),
+        Some(Command::Db { command }) => {
+            return Ok(elements_fixtures::command::run(command, db::address_in).await);
+        }
+        Some(Command::Compile) => {}
     }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn host() -> Result<Host, Diagnostics> {
+    // This path leads to the running program even after an upgrade has replaced its file.
+    let program = Some(PathBuf::from("/proc/self/exe"))
+        .filter(|path| path.exists())
+        .or_else(|| std::env::current_exe().ok());
+    let mut options = Options::default();
+    options.compiler = program.map(|program| Compiler::new(program, "__compile"));
+    (options.cache, options.builtins) = (cache_folder(), elements_builtins::all());
+    Host::new(options)
 }
 
 fn cache_folder() -> Option<PathBuf> {

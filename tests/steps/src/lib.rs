@@ -46,6 +46,7 @@ enum Step {
     Sleep(u64),
     Spin,
     Allocate(usize),
+    Recurse(u32),
     /// How often this instance has run this step.
     Count,
     Lookup(String),
@@ -56,6 +57,8 @@ enum Step {
     ReadFile(String),
     WriteFile(String),
     Connect(String),
+    /// Sends a method to a URL, and gives the status and the body.
+    Fetch(String, String),
     /// Opens this many handles and keeps them.
     Hoard(u32),
 }
@@ -90,6 +93,11 @@ pub fn run(steps: &Json, peer: Peer<'_>) -> Result<Json> {
 
 fn run_all(steps: &[Step], peer: Peer<'_>) -> Result<Json> {
     steps.iter().map(|step| run_one(step, peer)).collect()
+}
+
+/// The rotation keeps the optimiser from making a loop of it.
+fn descend(depth: u32) -> u32 {
+    if depth == 0 { 0 } else { descend(depth - 1).rotate_left(7) ^ depth }
 }
 
 fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
@@ -143,6 +151,7 @@ fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
             std::hint::spin_loop();
         },
         Step::Allocate(bytes) => json!(std::hint::black_box(vec![0_u8; *bytes]).len()),
+        Step::Recurse(depth) => json!(descend(*depth)),
         Step::Count => json!(COUNT.fetch_add(1, Ordering::Relaxed) + 1),
         Step::Lookup(name) => json!(Provision::open()?.lookup::<Json>(name)?),
         Step::Interfaces(name) => json!(Provision::open()?.interfaces_of(name)?),
@@ -152,6 +161,10 @@ fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
         Step::ReadFile(path) => json!(std::fs::read_to_string(path).ok()),
         Step::WriteFile(path) => json!(std::fs::write(path, "written").is_ok()),
         Step::Connect(address) => json!(std::net::TcpStream::connect(address.parse::<std::net::SocketAddr>()?).is_ok()),
+        Step::Fetch(method, url) => {
+            let reply = elements_sdk::client::request(method, url).json(&json!(["count"]))?.send()?;
+            json!([reply.status, String::from_utf8(reply.body)?])
+        }
         Step::Hoard(count) => json!((0..*count).map(|_| Sql::open()).collect::<Result<Vec<_>>>()?.len()),
     })
 }

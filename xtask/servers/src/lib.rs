@@ -1,4 +1,4 @@
-//! Real database servers for tests.
+//! Real database servers, and a real browser, for tests.
 //!
 //! Most tests use the [`Shared`] server that `cargo xtask test` starts. A test that crashes its
 //! server starts a [`Server`] of its own:
@@ -13,6 +13,7 @@
 //! # anyhow::Ok(())
 //! ```
 
+mod browser;
 mod certificates;
 mod engine;
 mod home;
@@ -24,6 +25,7 @@ mod server;
 mod shared;
 mod watchdog;
 
+pub use browser::Browser;
 pub use kind::Kind;
 pub use server::Server;
 pub use shared::Shared;

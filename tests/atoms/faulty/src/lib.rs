@@ -44,7 +44,7 @@ impl Faulty {
     #[get("/recurse")]
     fn recurse(&self) -> String {
         fn descend(depth: u64) -> u64 {
-            if depth == u64::MAX { 0 } else { black_box(descend(depth + 1)) + 1 }
+            if depth == u64::MAX { 0 } else { descend(depth + 1).rotate_left(7) ^ depth }
         }
         descend(black_box(0)).to_string()
     }

@@ -93,6 +93,16 @@ impl Probe {
             .header(&query["name"], query["value"].as_str()))
     }
 
+    #[job]
+    fn in_a_scope(&self) -> Result<()> {
+        self.run_hook("in-a-scope")
+    }
+
+    #[job]
+    fn by_itself(&self, _: Provision) -> Result<()> {
+        self.run_hook("by-itself")
+    }
+
     #[init]
     fn init(&self) -> Result<()> {
         self.run_hook("init")

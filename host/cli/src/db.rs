@@ -1,0 +1,37 @@
+//! Finds the database of `db --provision`.
+
+use std::path::Path;
+
+use elements_database::Address;
+use elements_provision::Source;
+
+/// Reads the provision's files and nothing else, so its atoms need not be built.
+pub(crate) fn address_in(
+    path: &Path,
+    name: Option<&str>,
+    variables: &[(String, String)],
+) -> Result<Address, String> {
+    let (plan, errors) = elements_provision::load(path, variables);
+    if !errors.is_empty() {
+        return Err(errors.to_string().trim_start_matches("error: ").to_owned());
+    }
+    let sources: Vec<_> =
+        plan.atoms.iter().filter(|atom| atom.source == Source::Builtin("sql".to_owned())).collect();
+    let wanted: Vec<_> =
+        sources.iter().filter(|atom| name.is_none_or(|name| atom.name == name)).collect();
+    let [source] = wanted[..] else {
+        let names: Vec<_> =
+            sources.iter().map(|atom| format!("`--data-source {}`", atom.name)).collect();
+        let help = if names.is_empty() {
+            "it has no `sql` atom".to_owned()
+        } else {
+            format!("choose {}", names.join(" or "))
+        };
+        return Err(format!("{} does not have one such data source: {help}", path.display()));
+    };
+    let (config, place) = (source.config.to_json(), source.config.place(&["url"]));
+    let url =
+        config["url"].as_str().ok_or_else(|| format!("{place}: `{}` has no `url`", source.name))?;
+    Address::parse(url, &source.config.base_of(&["url"]))
+        .map_err(|error| format!("{place}: {error}"))
+}

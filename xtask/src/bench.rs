@@ -1,0 +1,21 @@
+//! Runs the benchmarks against the release build of the host.
+
+use std::ffi::OsString;
+
+use anyhow::{Result, ensure};
+use elements_toolchain::program;
+
+use crate::host;
+use crate::workspace::Workspace;
+
+/// `cargo xtask bench`. The program that makes the load shares the tests' build.
+pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<()> {
+    host::release(workspace)?;
+    let mut cargo = program::cargo();
+    cargo.args(["test", "--workspace", "--bench", "isolation", "--", "--measure"]).args(arguments);
+    let status = cargo
+        .env("ELEMENTS_HOST_BIN", workspace.output_dir().join("release/elements-host"))
+        .status()?;
+    ensure!(status.success(), "a benchmark failed");
+    Ok(())
+}
