@@ -1,4 +1,4 @@
-use elements_tests::{Dialect, Project};
+use elements_tests::{Dialect, Project, Running};
 
 use crate::notes::{Notes, hooks, insert};
 
@@ -44,6 +44,16 @@ fn a_failing_hook_stops_the_launch_and_shuts_down_what_had_started() {
         assert_eq!(hooks(&errors), expected);
         assert_has!(errors, hook, "not today", "app.yaml:2:3");
     }
+}
+
+#[test]
+fn a_signal_ends_a_launch_that_hangs_after_the_grace_period() {
+    let project = Project::with(&pair("a", "start: [sleep: 3000000]"));
+    let host = Running::spawn(project.command(&["--grace", "100ms", "app.yaml"]));
+    host.logged("a-user.start");
+    let finished = host.stop();
+    assert_eq!(finished.code, Some(1));
+    assert_has!(hooks(&finished.stderr), "a-user.start a-user.shutdown a-used.shutdown");
 }
 
 #[test]

@@ -2,7 +2,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use elements_provision::Diagnostics;
+use elements_provision::{Diagnostic, Diagnostics};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
@@ -45,9 +45,21 @@ impl Application {
     ///
     /// If the future is dropped, no `shutdown` hook runs.
     pub async fn launch(provisions: Vec<Arc<Provision>>) -> Result<Self, Diagnostics> {
+        Self::launch_until(provisions, std::future::pending()).await
+    }
+
+    /// As [`Self::launch`], but once `give_up` ends, the hook that is running counts as failed.
+    pub async fn launch_until(
+        provisions: Vec<Arc<Provision>>,
+        give_up: impl Future<Output = ()>,
+    ) -> Result<Self, Diagnostics> {
         Self::check(&provisions)?;
         let application = Self { provisions };
-        match application.run_hooks().await {
+        let launched = tokio::select! {
+            launched = application.run_hooks() => launched,
+            () = give_up => Err(Diagnostic::unplaced("the launch was stopped before it had ended").into()),
+        };
+        match launched {
             Ok(()) => Ok(application),
             Err(errors) => {
                 application.shutdown(TIME_TO_ABORT).await;

@@ -86,7 +86,7 @@ impl Atom {
 
     /// A way to ask it about itself.
     pub fn probe(&self) -> Probe<'_> {
-        self.compiled.probe()
+        self.compiled.probe(&self.profile.limits)
     }
 
     /// Masks the secrets of its provision.

@@ -32,6 +32,12 @@ impl Instance {
         Ok(Self { store, component })
     }
 
+    /// Limits the bytes that one call may hand to the host.
+    pub(crate) fn with_answer_limit(mut self, bytes: usize) -> Self {
+        self.store.set_hostcall_fuel(bytes);
+        self
+    }
+
     pub(crate) async fn call<P, R>(
         &mut self,
         call: Option<Call>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use elements_provision::{Grants, Source};
+use elements_provision::{AtomLimits, Grants, Source};
 use elements_scope::Failure;
 
 use crate::Builtin;
@@ -158,7 +158,8 @@ impl Inspection {
             ("imports from the host", shape.ambient.iter().map(ToString::to_string).collect()),
             ("exports", shape.exports.iter().map(ToString::to_string).collect()),
         ];
-        let probe = compiled.probe();
+        let limits = AtomLimits::default();
+        let probe = compiled.probe(&limits);
         for builtin in builtins {
             sections.extend(builtin.inspect(&probe).await?);
         }

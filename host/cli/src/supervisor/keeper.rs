@@ -101,9 +101,10 @@ impl Keeper {
         let (reload, released) = (Arc::new(Notify::new()), CancellationToken::new());
         let (asked, stopped) = (reload.clone(), released.clone());
         let task = tokio::spawn(async move {
-            // A launch is not interrupted, so that what it has started gets its `shutdown`.
             while let Some(loaded) = stopped.run_until_cancelled(self.next_version(&asked)).await {
-                if let Err(errors) = Box::pin(async { self.replace_with(loaded?).await }).await {
+                if let Err(errors) =
+                    Box::pin(async { self.replace_with(loaded?, &stopped).await }).await
+                {
                     self.report(&errors);
                 }
             }
@@ -144,14 +145,22 @@ impl Keeper {
     }
 
     /// The new version serves before the old one stops, and the old one's scopes finish on it.
-    async fn replace_with(&mut self, provision: Arc<Provision>) -> Result<(), Diagnostics> {
+    async fn replace_with(
+        &mut self,
+        provision: Arc<Provision>,
+        stopped: &CancellationToken,
+    ) -> Result<(), Diagnostics> {
         self.around.board.reserve(self.key, &provision)?;
         let old = self.running.iter().flat_map(Application::provisions);
         let overlaps: Vec<_> = old.flat_map(|old| [old.overlap(), provision.overlap()]).collect();
-        let application = Application::launch(vec![provision]).await?;
+        let grace = self.around.grace;
+        let give_up = async {
+            stopped.cancelled().await;
+            sleep(grace).await;
+        };
+        let application = Application::launch_until(vec![provision], give_up).await?;
         if let Some(old) = self.serve(application) {
             tracing::info!(provision = self.name, "reloaded");
-            let grace = self.around.grace;
             self.around.retiring.spawn(async move {
                 old.shutdown(grace).await;
                 drop(overlaps);

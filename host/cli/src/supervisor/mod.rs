@@ -52,10 +52,16 @@ pub(crate) async fn run(serving: Serving) -> Result<(), Diagnostics> {
         loaded = launches::load(&surroundings.host, &launches) => loaded?,
         () = signals.stop() => return Ok(()),
     };
-    // A signal during the launch is kept until the atoms that have started can be shut down.
-    let application =
-        Application::launch(loaded.iter().map(|loaded| loaded.provision.clone()).collect()).await?;
-    if !application.waits_for_work() && !surroundings.watch {
+    // A launch gets the grace period too: a migration is better finished than cut off.
+    let mut signalled = false;
+    let give_up = async {
+        signals.stop().await;
+        signalled = true;
+        let _ = tokio::time::timeout(serving.grace, signals.stop()).await;
+    };
+    let provisions = loaded.iter().map(|loaded| loaded.provision.clone()).collect();
+    let application = Application::launch_until(provisions, give_up).await?;
+    if signalled || !(application.waits_for_work() || surroundings.watch) {
         application.shutdown(serving.grace).await;
         return Ok(());
     }

@@ -50,8 +50,8 @@ pub(crate) struct Compiled {
 }
 
 impl Compiled {
-    pub(crate) fn probe(&self) -> Probe<'_> {
-        Probe::new(&self.engine, &self.pre, &self.shape)
+    pub(crate) fn probe<'a>(&'a self, limits: &'a AtomLimits) -> Probe<'a> {
+        Probe::new(&self.engine, &self.pre, &self.shape, limits)
     }
 }
 
@@ -100,7 +100,7 @@ impl Loader {
                     "the file may be damaged or cut short; build or copy it again",
                 ),
             })?;
-        let compiled = Arc::new(self.link(digest, &component).await?);
+        let compiled = Arc::new(self.link(digest, &component, limits).await?);
         *shelf = Arc::downgrade(&compiled);
         Ok(compiled)
     }
@@ -114,7 +114,12 @@ impl Loader {
         loaded.entry(digest.to_owned()).or_default().clone()
     }
 
-    async fn link(&self, digest: String, component: &Component) -> Result<Compiled, Unusable> {
+    async fn link(
+        &self,
+        digest: String,
+        component: &Component,
+        limits: &AtomLimits,
+    ) -> Result<Compiled, Unusable> {
         let shape = Shape::of(component, &self.builtins)?;
         let mut linker = self.linker.clone();
         let pre =
@@ -123,7 +128,9 @@ impl Loader {
         let lifecycle = Lifecycle::of(&pre, &shape)?;
         let provider = ProviderExports::of(&pre, &shape)?;
         let descriptor = match &lifecycle {
-            Some(lifecycle) => lifecycle.describe(&Probe::new(&self.engine, &pre, &shape)).await?,
+            Some(lifecycle) => {
+                lifecycle.describe(&Probe::new(&self.engine, &pre, &shape, limits)).await?
+            }
             None => Descriptor::default(),
         };
         Ok(Compiled {

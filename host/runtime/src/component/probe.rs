@@ -1,6 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use elements_provision::AtomLimits;
 use elements_scope::{Deadline, Failure, Kind};
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{ComponentNamedList, InstancePre, Lift, Lower};
@@ -14,16 +15,25 @@ use crate::{Export, Guest};
 
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 
+/// The host keeps what a probe answers, outside any budget.
+const ANSWER_LIMIT: usize = 2 << 20;
+
 /// Asks a component about itself, on an instance that has no configuration and can reach nothing.
 pub struct Probe<'a> {
     engine: &'a Engine,
     pre: &'a InstancePre<Guest>,
     shape: &'a Shape,
+    limits: &'a AtomLimits,
 }
 
 impl<'a> Probe<'a> {
-    pub(crate) fn new(engine: &'a Engine, pre: &'a InstancePre<Guest>, shape: &'a Shape) -> Self {
-        Self { engine, pre, shape }
+    pub(crate) fn new(
+        engine: &'a Engine,
+        pre: &'a InstancePre<Guest>,
+        shape: &'a Shape,
+        limits: &'a AtomLimits,
+    ) -> Self {
+        Self { engine, pre, shape, limits }
     }
 
     /// Whether the component exports `interface`, in a compatible version.
@@ -45,9 +55,15 @@ impl<'a> Probe<'a> {
     where
         R: ComponentNamedList + Lift + Send + Sync + 'static,
     {
-        let profile = Arc::new(Profile::of_probe());
+        let profile = Arc::new(Profile::of_probe(self.limits));
         let _running = self.engine.ticker.run();
-        let call = async { Instance::new(self.pre, profile).await?.call(None, export, ()).await };
+        let call = async {
+            Instance::new(self.pre, profile)
+                .await?
+                .with_answer_limit(ANSWER_LIMIT)
+                .call(None, export, ())
+                .await
+        };
         Deadline::after(TIME_LIMIT).bound(call).await.map_err(|failure| match failure.kind {
             Kind::Deadline => {
                 Failure::new(Kind::Deadline, format!("no answer within {TIME_LIMIT:?}"))

@@ -44,12 +44,18 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// For an instance that only describes itself.
-    pub(crate) fn of_probe() -> Self {
+    /// For an instance that only describes itself. That is done once for each component, so low
+    /// limits of one atom must not fail it for others.
+    pub(crate) fn of_probe(limits: &AtomLimits) -> Self {
+        let default = AtomLimits::default();
         Self {
             provision: "".into(),
             name: "the atom".into(),
-            limits: AtomLimits::default(),
+            limits: AtomLimits {
+                memory: limits.memory.max(default.memory),
+                stack: limits.stack,
+                ..default
+            },
             grants: Grants::default(),
             secrets: Arc::default(),
             budget: Arc::default(),
