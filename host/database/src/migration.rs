@@ -85,6 +85,15 @@ fn migrator(migrations: &[Migration]) -> Result<Migrator, Error> {
             first.name, second.name, first.version
         )));
     }
+    // sqlx would try for ever to get SQLite past one.
+    for Migration { name, sql, .. } in migrations {
+        if let Some(line) = sql.lines().position(|line| line.contains('\0')) {
+            let line = line + 1;
+            return Err(Error::invalid(format!(
+                "the migration `{name}` has a NUL character in line {line}; remove it"
+            )));
+        }
+    }
     let convert = |migration: &Migration| {
         sqlx::migrate::Migration::new(
             migration.version,

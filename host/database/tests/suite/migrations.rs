@@ -5,6 +5,7 @@ use crate::database::Database;
 on!(all:
     each_migration_runs_once_although_pools_start_together,
     a_failure_names_its_migration,
+    a_nul_character_is_refused_with_its_line,
     history_cannot_be_rewritten,
 );
 
@@ -48,6 +49,15 @@ async fn a_failure_names_its_migration(database: &Database) {
     assert_eq!(database.balances().await, [5, 6]);
     migrations[2].sql = "UPDATE account SET balance = 0".to_owned();
     assert_eq!(database.pool.migrate(&migrations).await, Ok(1));
+}
+
+async fn a_nul_character_is_refused_with_its_line(database: &Database) {
+    let error = database
+        .single()
+        .migrate(&[migration(1, "odd", "SELECT 1;\nSELECT 2\0;")])
+        .await
+        .unwrap_err();
+    assert!(error.message.contains("`odd` has a NUL character in line 2"), "{error}");
 }
 
 async fn history_cannot_be_rewritten(database: &Database) {
