@@ -14,7 +14,7 @@ use serde_json::Value;
 
 use self::convert::Converter;
 use self::explain::Explainer;
-use crate::node::{Kind, Node, Type};
+use crate::node::{Entries, Entry, Kind, Node, Type};
 use crate::{Diagnostic, Diagnostics, Place, Secrets};
 
 /// The validator recurses with large frames, and the caller's stack may be small.
@@ -102,6 +102,19 @@ impl Config {
     /// Whether no key is set.
     pub fn is_empty(&self) -> bool {
         self.root.children().next().is_none()
+    }
+
+    /// Sets a top-level key to text, for a program that changes a plan before it is loaded.
+    pub fn set(&mut self, key: &str, text: &str) {
+        let place = self.place(&[key]);
+        let entry = Entry::new(&place, Node::new(&place, Kind::Scalar(text.into(), Type::Text)));
+        let change = Node::new(&place, Kind::Map(Entries::from([(key.to_owned(), entry)])));
+        Arc::make_mut(&mut self.root).overlay(change);
+    }
+
+    /// Removes every key.
+    pub fn clear(&mut self) {
+        self.root = Arc::new(Node::empty_map(&self.root.place));
     }
 
     fn check_here(&self, schema: &Value) -> Result<Value, Diagnostics> {
