@@ -27,14 +27,16 @@ fn ended() -> Error {
     Error::new(ErrorKind::Invalid, "the transaction has ended")
 }
 
+pub(super) type Faults = parking_lot::Mutex<VecDeque<Failure>>;
+
 /// What a test has arranged for a data source.
 #[derive(Default)]
 pub(super) struct Arrangements {
     pub(super) lent: parking_lot::Mutex<Option<SharedTransaction>>,
     /// Savepoints form a stack, so scopes take turns in a lent transaction.
     turn: Arc<Mutex<()>>,
-    pub(super) statement_faults: parking_lot::Mutex<VecDeque<Failure>>,
-    pub(super) commit_faults: parking_lot::Mutex<VecDeque<Failure>>,
+    pub(super) statement_faults: Faults,
+    pub(super) commit_faults: Faults,
 }
 
 pub(super) struct Link {

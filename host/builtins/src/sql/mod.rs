@@ -1,11 +1,11 @@
 //! `sql`: a database whose transactions follow the scopes.
 
 mod config;
+pub mod direct;
 mod entities;
 mod guest;
 mod host_tables;
 mod link;
-mod migrations;
 mod monitor;
 mod nesting;
 mod session;
@@ -69,7 +69,7 @@ impl Builtin for SqlBuiltin {
 }
 
 /// What a database's error means for a scope.
-pub(crate) fn failure(error: Error) -> Failure {
+pub fn failure(error: Error) -> Failure {
     let kind = match error.kind {
         ErrorKind::Conflict => Kind::Conflict,
         ErrorKind::Disconnected | ErrorKind::Unavailable => Kind::Unavailable,

@@ -1,6 +1,7 @@
 //! One attempt's transaction on one data source.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use elements_database::{
@@ -14,7 +15,7 @@ use tokio_util::task::AbortOnDropHandle;
 use tracing::{Instrument, Span};
 
 use super::entities::Footprint;
-use super::link::Link;
+use super::link::{Faults, Link};
 use super::monitor::Watch;
 use super::nesting::{self, Held};
 use super::{DataSource, failure};
@@ -29,6 +30,8 @@ const SURVIVES_ERRORS: &str = "survives errors";
 pub(super) struct State {
     phase: tokio::sync::Mutex<Phase>,
     pub(super) footprint: parking_lot::Mutex<Footprint>,
+    /// Whether the work is a test's own, for which its injected faults are not meant.
+    pub(super) is_spared: AtomicBool,
 }
 
 impl Slot for State {}
@@ -148,7 +151,7 @@ impl Session {
         let mut phase = self.state.phase.lock().await;
         let open = self.ensure_open(&mut phase, statement).await?;
         let span = open.watch.statement(&self.atom, statement, &self.span);
-        if let Some(fault) = self.source.arrangements.statement_faults.lock().pop_front() {
+        if let Some(fault) = self.state.next_fault(&self.source.arrangements.statement_faults) {
             return Err(self.decided(fault));
         }
         let sending = async { send(&mut *open.link.transaction().await?, statement, params).await };
@@ -317,6 +320,10 @@ impl Phase {
 }
 
 impl State {
+    fn next_fault(&self, faults: &Faults) -> Option<Failure> {
+        if self.is_spared.load(Ordering::Acquire) { None } else { faults.lock().pop_front() }
+    }
+
     pub(super) async fn prepare(
         &self,
         source: &DataSource,
@@ -341,8 +348,7 @@ impl State {
                 ));
             }
         };
-        let fault = source.arrangements.commit_faults.lock().pop_front();
-        if let Some(fault) = fault {
+        if let Some(fault) = self.next_fault(&source.arrangements.commit_faults) {
             Phase::Open(open).rollback().await;
             return Err(fault);
         }

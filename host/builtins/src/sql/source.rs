@@ -4,17 +4,17 @@ use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use elements_database::{Address, Dialect, Migration, Pool, Statement};
-use elements_provision::Diagnostics;
+use elements_database::{Address, Dialect, Migration, Pool, Statement, read_migrations};
+use elements_provision::{Diagnostics, decode_text};
 use elements_runtime::{Attachment, Metrics, Service, Setup};
 use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
 
 use super::config::Config;
 use super::entities::Entities;
+use super::failure;
 use super::link::Arrangements;
 use super::monitor::Monitor;
 use super::session::{Session, State};
-use super::{failure, migrations};
 
 /// One declared `sql` atom.
 pub struct DataSource {
@@ -49,7 +49,7 @@ impl DataSource {
         }
         let migrations_folder =
             config.migrations.as_ref().map(|folder| relative_to("migrations").join(folder));
-        let read = |folder: &Path| migrations::read(folder, address.dialect());
+        let read = |folder: &Path| read_migrations(folder, address.dialect(), decode_text);
         let migrations =
             migrations_folder.as_deref().map_or(Ok(Vec::new()), read).unwrap_or_else(|cause| {
                 errors.push(

@@ -22,6 +22,12 @@ impl DataSource {
         self.arrangements.commit_faults.lock().push_back(failure);
     }
 
+    /// Withdraws the faults that have not struck, and counts them.
+    pub fn withdraw_faults(&self) -> usize {
+        let queues = [&self.arrangements.statement_faults, &self.arrangements.commit_faults];
+        queues.into_iter().map(|faults| faults.lock().drain(..).count()).sum()
+    }
+
     /// Forgets every row in the second-level cache.
     pub fn evict_cache(&self) {
         self.entities.cache.clear();

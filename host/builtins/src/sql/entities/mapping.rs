@@ -73,6 +73,13 @@ impl Mapping {
         Ok(mappings)
     }
 
+    /// Reads one declaration without following its references, which only a new table needs.
+    pub(super) fn parse_alone(declared: &str) -> Result<Self, String> {
+        let mapping: Self = serde_json::from_str(declared).map_err(|error| error.to_string())?;
+        mapping.check().map_err(|cause| format!("{}: {cause}", mapping.short_name()))?;
+        Ok(mapping)
+    }
+
     fn check(&self) -> Result<(), String> {
         let columns = || self.columns.iter();
         let mut names = columns().map(|column| &column.name).chain([&self.table]);

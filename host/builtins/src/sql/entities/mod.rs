@@ -1,6 +1,7 @@
 //! The entity manager: `elements:atom/entities`.
 
 mod cache;
+mod direct;
 mod guest;
 mod manager;
 mod mapping;
@@ -21,6 +22,7 @@ use parking_lot::RwLock;
 
 use self::cache::Cache;
 pub(super) use self::cache::{CacheStatistics, Footprint};
+pub(super) use self::direct::perform;
 pub use self::manager::Manager;
 use self::mapping::Mapping;
 use self::statements::Entity;
@@ -41,6 +43,7 @@ pub(super) struct Entities {
     /// The atoms that have this data source injected, whose tables it must have.
     injected: OnceLock<Vec<(String, Arc<Catalog>)>>,
     /// By the digest of the component. One that opens the data source by name is added then.
+    /// Those of native code go by their declaration.
     catalogs: RwLock<HashMap<String, Arc<Catalog>>>,
 }
 

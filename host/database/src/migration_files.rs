@@ -5,17 +5,22 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use elements_database::{Dialect, Migration};
-use elements_provision::decode_text;
+use crate::{Dialect, Migration};
 
 const LARGEST_FILE: u64 = 64 << 20;
 
-/// The migrations in order, or what is wrong with a file.
-pub(super) fn read(folder: &Path, dialect: Dialect) -> Result<Vec<Migration>, String> {
-    let mut migrations = read_files(folder)?;
+type Decode = fn(&[u8]) -> Result<String, String>;
+
+/// The migrations of a folder in order, or what is wrong with a file. `decode` makes text of one.
+pub fn read_migrations(
+    folder: &Path,
+    dialect: Dialect,
+    decode: Decode,
+) -> Result<Vec<Migration>, String> {
+    let mut migrations = read_files(folder, decode)?;
     let own = folder.join(dialect.name());
     if own.is_dir() {
-        migrations.extend(read_files(&own)?);
+        migrations.extend(read_files(&own, decode)?);
     } else if migrations.is_empty()
         && ["sqlite", "postgres", "mysql"].iter().any(|other| folder.join(other).is_dir())
     {
@@ -28,7 +33,7 @@ pub(super) fn read(folder: &Path, dialect: Dialect) -> Result<Vec<Migration>, St
     Ok(migrations.into_values().collect())
 }
 
-fn read_files(folder: &Path) -> Result<BTreeMap<i64, Migration>, String> {
+fn read_files(folder: &Path, decode: Decode) -> Result<BTreeMap<i64, Migration>, String> {
     let entries = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let mut migrations = BTreeMap::new();
     for entry in entries.map_err(|error| format!("cannot read {}: {error}", folder.display()))? {
@@ -37,8 +42,8 @@ fn read_files(folder: &Path) -> Result<BTreeMap<i64, Migration>, String> {
         if name.starts_with('.') || !lower.ends_with(".sql") || lower.ends_with(".down.sql") {
             continue;
         }
-        let migration =
-            read_file(&path, name).map_err(|cause| format!("{}: {cause}", path.display()))?;
+        let migration = read_file(&path, name, decode)
+            .map_err(|cause| format!("{}: {cause}", path.display()))?;
         if let Some(other) = migrations.insert(migration.version, migration) {
             return Err(format!("{} has the same version as {}", path.display(), other.name));
         }
@@ -46,7 +51,7 @@ fn read_files(folder: &Path) -> Result<BTreeMap<i64, Migration>, String> {
     Ok(migrations)
 }
 
-fn read_file(path: &Path, name: String) -> Result<Migration, String> {
+fn read_file(path: &Path, name: String, decode: Decode) -> Result<Migration, String> {
     let digits = name.trim_start_matches(['V', 'v']).split(['_', '-']).next().unwrap_or_default();
     let version =
         digits.to_lowercase().trim_end_matches(".sql").parse().ok().filter(|&version| version > 0);
@@ -56,6 +61,6 @@ fn read_file(path: &Path, name: String) -> Result<Migration, String> {
         return Err("the file is larger than 64 MiB".to_owned());
     }
     // Decoding first makes the checksum the same however the file was saved.
-    let sql = decode_text(&fs::read(path).map_err(|error| error.to_string())?)?;
+    let sql = decode(&fs::read(path).map_err(|error| error.to_string())?)?;
     Ok(Migration { version, name, sql })
 }
