@@ -113,6 +113,12 @@ pub(crate) fn derive(input: &DeriveInput) -> syn::Result<TokenStream> {
 
             impl ::elements_sdk::entities::Entity for #name {
                 const NAME: &'static str = concat!(module_path!(), "::", stringify!(#name));
+                const MAPPING: sdk::Mapping = sdk::Mapping {
+                    name: <Self as ::elements_sdk::entities::Entity>::NAME,
+                    table: #table,
+                    cached: #cached,
+                    columns: || vec![#(#mappings),*],
+                };
                 #key
 
                 fn to_row(&self) -> ::elements_sdk::Result<Vec<Value>> {
@@ -126,7 +132,7 @@ pub(crate) fn derive(input: &DeriveInput) -> syn::Result<TokenStream> {
             }
 
             extern "C" fn declare() {
-                sdk::declare::<#name>(#table, #cached, || vec![#(#mappings),*]);
+                sdk::declare::<#name>();
             }
 
             // A constructor, so that the host learns of every entity without a list of them.

@@ -125,7 +125,7 @@ fn bind(params: impl Params) -> Result<wit::Row> {
     params.values().map(Value::row_into_wit)
 }
 
-fn read<T: DeserializeOwned>(columns: &[String], row: Vec<Value>) -> Result<T> {
+pub(crate) fn read<T: DeserializeOwned>(columns: &[String], row: Vec<Value>) -> Result<T> {
     read_row(columns, row).map_err(|cause| Error::invalid(format!("cannot read a row: {cause}")))
 }
 

@@ -43,6 +43,7 @@ mod select;
 pub use self::column_type::ColumnType;
 pub use self::reference::Ref;
 pub use self::select::{Column, Filter, Lock, Order, Select};
+use crate::__private::Mapping;
 use crate::__private::wit::entities as wit;
 use crate::sql::Value;
 use crate::{Error, ErrorKind, Resource, Result};
@@ -54,6 +55,8 @@ pub trait Entity: Sized {
 
     #[doc(hidden)]
     const NAME: &'static str;
+    #[doc(hidden)]
+    const MAPPING: Mapping;
     #[doc(hidden)]
     fn key_values(key: &Self::Key) -> Result<Vec<Value>>;
     #[doc(hidden)]

@@ -15,7 +15,7 @@ pub enum Lock {
 }
 
 impl Lock {
-    pub(super) fn into_wit(self) -> wit::Lock {
+    pub(crate) fn into_wit(self) -> wit::Lock {
         match self {
             Self::Shared => wit::Lock::Shared,
             Self::Exclusive => wit::Lock::Exclusive,
@@ -132,7 +132,7 @@ impl<E> Filter<E> {
         )
     }
 
-    pub(super) fn into_wit(self) -> Result<Vec<Term>> {
+    pub(crate) fn into_wit(self) -> Result<Vec<Term>> {
         self.terms
     }
 }
@@ -190,7 +190,7 @@ impl<E> Select<E> {
         Self { lock: lock.into_wit(), ..self }
     }
 
-    pub(super) fn into_wit(self) -> Result<wit::Selection> {
+    pub(crate) fn into_wit(self) -> Result<wit::Selection> {
         let Self { filter, order, offset, limit, lock } = self;
         Ok(wit::Selection { filter: filter.into_wit()?, order, offset, limit, lock })
     }

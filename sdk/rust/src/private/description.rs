@@ -35,11 +35,7 @@ impl Description {
             r#"{"type": "object", "properties": {}, "additionalProperties": false}"#;
         let optional =
             self.optional.into_iter().filter(|interface| !self.required.contains(interface));
-        let declare = |Mapping { name, table, cached, columns }: &Mapping| {
-            let mapping =
-                json!({"name": name, "table": table, "cached": cached, "columns": columns()});
-            ("elements:atom/entities".to_owned(), mapping.to_string())
-        };
+        let declare = |mapping: &Mapping| ("elements:atom/entities".to_owned(), mapping.to_json());
         Descriptor {
             config_schema: self.config_schema.unwrap_or_else(|| NO_CONFIG.to_owned()),
             optional_imports: optional.map(str::to_owned).collect(),
@@ -48,11 +44,18 @@ impl Description {
     }
 }
 
-struct Mapping {
-    name: &'static str,
-    table: &'static str,
-    cached: bool,
-    columns: fn() -> Vec<Json>,
+pub struct Mapping {
+    pub name: &'static str,
+    pub table: &'static str,
+    pub cached: bool,
+    pub columns: fn() -> Vec<Json>,
+}
+
+impl Mapping {
+    pub(super) fn to_json(&self) -> String {
+        let Self { name, table, cached, columns } = self;
+        json!({"name": name, "table": table, "cached": cached, "columns": columns()}).to_string()
+    }
 }
 
 thread_local! {
@@ -60,10 +63,10 @@ thread_local! {
 }
 
 /// Runs in every instance, so it leaves the real work to `describe`.
-pub fn declare<E: Entity>(table: &'static str, cached: bool, columns: fn() -> Vec<Json>) {
+pub fn declare<E: Entity>() {
     MAPPINGS.with_borrow_mut(|mappings| {
         if mappings.iter().all(|mapping| mapping.name != E::NAME) {
-            mappings.push(Mapping { name: E::NAME, table, cached, columns });
+            mappings.push(E::MAPPING);
         }
     });
 }

@@ -5,13 +5,15 @@
 mod bindings;
 mod description;
 mod exports;
+#[cfg(not(target_arch = "wasm32"))]
+pub mod native;
 
 pub use {schemars, serde, wit_bindgen};
 
 pub use self::bindings::imports::elements::atom as wit;
 pub use self::bindings::imports::elements::atom::log;
 pub use self::bindings::{atom, provider, router, worker};
-pub use self::description::{Description, column_mapping, declare, read_column};
+pub use self::description::{Description, Mapping, column_mapping, declare, read_column};
 pub(crate) use self::exports::abort_cause;
 pub use self::exports::{
     Atom, Export, Home, Hook, HookOutcome, NoHooks, Room, Router, Worker, parse_config, with_atom,
