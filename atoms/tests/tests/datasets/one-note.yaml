@@ -1,0 +1,2 @@
+note:
+  - {text: It works.}

@@ -1,0 +1,67 @@
+//! The tests of one process that have the same database and bootstrap. They take turns.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use elements_fixtures::{Settings, SqlStore};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use crate::bootstrap::{Bootstrap, Identity};
+use crate::database::Lock;
+use crate::{Database, Result};
+
+/// The database that a test has named.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Target {
+    pub(crate) url: String,
+    /// Where the relative paths in the URL start.
+    pub(crate) base: PathBuf,
+    pub(crate) in_place: bool,
+    /// Its atoms may create tables of their own.
+    pub(crate) provision: Option<PathBuf>,
+}
+
+/// Holds the database from the time that its bootstrap has succeeded.
+type Suite = Arc<Mutex<Option<Database>>>;
+
+static SUITES: parking_lot::Mutex<BTreeMap<(Target, Identity), Suite>> =
+    parking_lot::Mutex::new(BTreeMap::new());
+
+/// One test's sole use of a database.
+pub(crate) struct Turn {
+    pub(crate) database: Database,
+    pub(crate) store: SqlStore,
+    _among_processes: Option<Lock>,
+    _among_threads: OwnedMutexGuard<Option<Database>>,
+}
+
+impl Turn {
+    pub(crate) async fn take(
+        target: &Target,
+        bootstrap: &Bootstrap,
+        settings: Settings,
+    ) -> Result<Self> {
+        let suite =
+            SUITES.lock().entry((target.clone(), bootstrap.identity())).or_default().clone();
+        let mut suite = suite.lock_owned().await;
+        let database = match &*suite {
+            Some(database) => database.clone(),
+            None if target.in_place => Database::at(&target.url, &target.base)?,
+            None => Database::throwaway(&target.url, &target.base).await?,
+        };
+        let lock = if target.in_place { Some(database.lock().await?) } else { None };
+        let store = SqlStore::new(database.pool(), settings);
+        if suite.is_none() {
+            if let Err(cause) = bootstrap.run(&database, &store).await {
+                store.pool().close().await;
+                if !target.in_place {
+                    database.discard(&target.url).await;
+                }
+                return Err(format!("the bootstrap failed: {cause}"));
+            }
+            *suite = Some(database.clone());
+        }
+        Ok(Self { database, store, _among_processes: lock, _among_threads: suite })
+    }
+}

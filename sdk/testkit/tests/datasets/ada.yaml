@@ -1,0 +1,2 @@
+people:
+  - {id: 1, name: Ada}

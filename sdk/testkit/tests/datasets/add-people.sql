@@ -1,0 +1,1 @@
+INSERT INTO people (id, name) VALUES (1, 'Ada'), (2, 'Ben');

@@ -1,0 +1,7 @@
+CREATE TABLE teams (id INTEGER PRIMARY KEY, name VARCHAR(50) NOT NULL);
+CREATE TABLE people (
+    id INTEGER PRIMARY KEY,
+    name VARCHAR(50) NOT NULL,
+    team INTEGER,
+    FOREIGN KEY (team) REFERENCES teams (id)
+);

@@ -1,0 +1,3 @@
+people:
+  - {id: 1, name: Ada}
+  - {id: 2, name: Ben}

@@ -1,0 +1,2 @@
+PEOPLE:
+  - {id: 1, name: Ada}

@@ -1,0 +1,3 @@
+people:
+  - {id: 1, name: Alma}
+  - {id: 2, name: Ben}
