@@ -94,6 +94,15 @@ fn a_file_that_is_no_component_is_named_for_what_it_is() {
 }
 
 #[test]
+fn a_memory_limit_that_the_atom_cannot_start_in_is_refused() {
+    assert_has!(
+        refused("  a: {use: ATOMS/faulty.wasm, limits: {memory: 64KiB}}"),
+        "`a` starts with",
+        "app.yaml:3:3"
+    );
+}
+
+#[test]
 fn an_unmet_import_says_what_to_declare() {
     assert_has!(
         refused("  hello: {use: ATOMS/hello.wasm}"),

@@ -11,7 +11,7 @@ on_each_database!(
     a_mapping_that_does_not_fit_stops_the_launch_with_every_difference,
 );
 
-fn project(database: &Database, config: &str) -> Project {
+pub fn project(database: &Database, config: &str) -> Project {
     Project::serving(&format!(
         "  db: {{use: sql, config: {{url: '{}', {config}}}}}\n  shop: {{use: ATOMS/shop.wasm}}",
         database.url

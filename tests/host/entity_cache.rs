@@ -2,10 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 
-use elements_tests::{Dialect, Running, eventually};
+use elements_tests::{Database, Dialect, Running, eventually};
 use serde_json::{Value, json};
 
-use crate::entities::{add, product, shop};
+use crate::entities::{add, product, project, shop};
 use crate::notes::in_parallel;
 
 on_each_database!(
@@ -97,4 +97,40 @@ fn the_cache_stays_within_its_size() {
     let log = shop.stop().stderr;
     let bytes: u64 = log.split("cache_bytes=").nth(1).unwrap().trim().parse().unwrap();
     assert!((1..=8192).contains(&bytes), "{log}");
+}
+
+#[test]
+fn a_query_that_writes_through_a_view_counts_as_a_write() {
+    let (shop, database) = shop(Dialect::Postgres, "");
+    shop.steps(json!([add("tea", 5, None)])).ok();
+    database.script(
+        "CREATE FUNCTION restock() RETURNS int LANGUAGE sql AS 'UPDATE products SET stock = 888 RETURNING 1'; \
+         CREATE VIEW restocked AS SELECT restock()",
+    );
+    let write = json!({"sql": "SELECT * FROM restocked"});
+    assert_eq!(shop.steps(json!([write, {"find": 1}, "abort"])).ok()[1]["stock"], 888);
+    assert_eq!(stock(&shop), 5);
+    shop.steps(json!([write])).ok();
+    assert_eq!(stock(&shop), 888);
+}
+
+#[test]
+fn a_commit_of_a_version_two_reloads_back_is_seen() {
+    let database = Database::new(Dialect::Sqlite);
+    let project = project(&database, "schema: create");
+    let shop = project.serve();
+    shop.steps(json!([add("tea", 10, None)])).ok();
+    in_parallel(2, |role| match role {
+        0 => drop(
+            shop.steps(json!([{"log": "under way"}, {"sleep": 3000}, {"take": [1, 0, false]}]))
+                .ok(),
+        ),
+        _ => {
+            shop.logged("under way");
+            (0..2).for_each(|_| crate::reload::reload(&shop));
+            shop.logged("statistics");
+            stock(&shop);
+        }
+    });
+    assert_eq!(stock(&shop), 9);
 }

@@ -92,6 +92,7 @@ fn the_quota_counts_what_is_there_and_what_is_freed() {
     );
     host.steps(json!([{"fill": ["new", 8000]}, {"remove": "old"}, {"fill": ["more", 8192]}])).ok();
     host.steps(json!([{"fill": ["more", 8193]}])).problem(500);
+    host.steps(json!([{"remove": "more"}, {"fill": ["in/two/folders", 1]}])).problem(500);
 }
 
 #[test]
@@ -105,6 +106,28 @@ fn a_scope_that_read_what_another_has_since_changed_is_retried() {
         .ok()
     });
     assert_eq!(answers.iter().filter(|answer| answer[0].is_null()).count(), 1, "{answers:?}");
+}
+
+#[test]
+fn a_reader_sees_all_of_a_commit_or_none() {
+    let project = project("");
+    let host = project.serve();
+    let write = |text| host.steps(json!([{"write": ["a", text]}, {"write": ["b", text]}])).ok();
+    write("1");
+    let answers = in_parallel(2, |role| match role {
+        0 => host
+            .steps(json!([{"read": "a"}, {"log": "between"}, {"sleep": 1000}, {"read": "b"}]))
+            .ok(),
+        _ => {
+            host.logged("between");
+            write("2")
+        }
+    });
+    assert_eq!(answers[0][0], answers[0][3]);
+    let twice = Project::serving(
+        "  a: {use: files, config: {path: kept}}\n  b: {use: files, config: {path: ./kept}}",
+    );
+    assert_has!(twice.refused(&["app.yaml"]), "`a` and `b` have the same folder");
 }
 
 #[test]

@@ -1,7 +1,8 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::time::Duration;
 
-use elements_tests::{Answer, Dialect, Project, Running};
+use elements_tests::{Answer, Dialect, Project, Running, eventually};
 use serde_json::json;
 
 use crate::notes::{Notes, in_parallel, insert};
@@ -111,6 +112,31 @@ fn past_the_running_and_waiting_limits_a_request_gets_a_503() {
     let refused = answers.iter().find(|answer| answer.status != 200).unwrap();
     assert_eq!((refused.status, refused.header("retry-after")), (503, "1"));
     host.logged("`limits.waiting-scopes`");
+}
+
+#[test]
+fn a_client_that_gives_up_leaves_the_line() {
+    let limits = "limits: {running-scopes: 1, waiting-scopes: 1, deadline: 1h}";
+    let project = Project::serving(&format!("  probe: {{use: ATOMS/probe.wasm}}\n{limits}"));
+    let host = project.serve();
+    let (mut running, body) = (
+        TcpStream::connect(host.authority()).unwrap(),
+        r#"[{"log": "running"}, {"sleep": 3000000}]"#,
+    );
+    write!(
+        running,
+        "POST /steps HTTP/1.1\r\nhost: a\r\ncontent-length: {}\r\n\r\n{body}",
+        body.len()
+    )
+    .unwrap();
+    host.logged("running");
+    for _ in 0..3 {
+        let waits = || {
+            Answer::try_to(host.request("GET", "/config").timeout(Duration::from_millis(300)))
+                .is_err()
+        };
+        eventually("the line has room", waits);
+    }
 }
 
 #[test]

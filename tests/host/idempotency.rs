@@ -1,7 +1,7 @@
 use elements_tests::{Answer, Dialect, Running, eventually};
 use serde_json::{Value, json};
 
-use crate::notes::{Notes, in_parallel};
+use crate::notes::{Notes, in_parallel, insert};
 
 on_each_database!(
     a_repeated_request_gets_the_first_response_also_after_a_crash,
@@ -83,4 +83,21 @@ fn a_later_format_stops_the_launch(dialect: Dialect) {
     let notes = counter(dialect, "");
     notes.database.script("UPDATE _elements_formats SET version = 2");
     assert_has!(notes.project.refused(&["app.yaml"]), "use a later host");
+}
+
+#[test]
+fn a_partial_commit_is_not_replayed_as_a_success() {
+    let second = Notes::database(Dialect::Postgres);
+    second.script("ALTER TABLE notes ADD UNIQUE (n) DEFERRABLE INITIALLY DEFERRED");
+    let lines = format!(
+        "  second: {{use: sql, config: {{url: '{}'}}}}\nconfiguration: {{web.idempotency.data-source: ^db}}",
+        second.url
+    );
+    let notes = Notes::with(Dialect::Sqlite, "", "inject: {sql: ^db}", &lines);
+    let both = |id| json!([insert(id), {"execute": {"on": "second", "sql": format!("INSERT INTO notes VALUES ({id}, 0)")}}]);
+    in_parallel(4, |_| send(&notes.host, "whole", "me", both(1)).ok());
+    for _ in 0..2 {
+        assert_has!(send(&notes.host, "part", "me", both(2)).problem(500), "only in part");
+    }
+    assert_eq!((notes.ids(), second.number("SELECT count(*) FROM notes")), (vec![1, 2], 1));
 }

@@ -103,3 +103,20 @@ fn a_provider_writes_in_the_scope_and_sits_out_the_scopes_that_it_opens() {
     let expected = format!("{OPEN} a.commit b.commit a.after b.after b.closed {nested} a.closed");
     assert_eq!(outcome(&b_hooks, json!([insert(1)])), (200, expected, vec![1, 2, 3]));
 }
+
+#[test]
+fn a_provider_can_record_an_abort_in_the_database_that_was_rolled_back() {
+    let (status, _, ids) = outcome(
+        &format!("abort: [commit: [{}]]", insert(2)),
+        json!([insert(1), {"refuse": [422, "no"]}]),
+    );
+    assert_eq!((status, ids), (422, vec![2]));
+}
+
+#[test]
+fn the_failure_of_a_late_hook_is_logged_without_secrets() {
+    let provider = "  a: {use: ATOMS/recorder.wasm, config: {label: a, hooks: {after: [fail: 'db://me:hunter2@x']}}}";
+    let notes = Notes::with(Dialect::Sqlite, "", "", provider);
+    notes.host.steps(json!([])).ok();
+    assert_has!(notes.host.logged("after-commit failed"), "atom=\"a\"", "me:***@x");
+}

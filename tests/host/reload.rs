@@ -1,14 +1,16 @@
 use std::fs;
+use std::io::Write;
+use std::net::TcpStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use elements_tests::{Answer, Dialect, Project, Running, checkout, eventually};
 use rustix::process::Signal;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::notes::{Notes, hooks, in_parallel, insert};
 use crate::tenants::{SetOnDrop, tenant};
 
-fn reload(host: &Running) {
+pub fn reload(host: &Running) {
     let before = host.log().matches("reloaded").count();
     host.signal(Signal::HUP);
     eventually("it has reloaded", || host.log().matches("reloaded").count() > before);
@@ -78,6 +80,9 @@ fn a_bad_version_leaves_the_old_one_in_place() {
         host.logged(error);
         assert_eq!(host.get("/config").ok()["label"], "old");
     }
+    project.write("app.yaml", "");
+    host.signal(Signal::HUP);
+    host.logged("app.yaml is empty");
     assert_has!(host.log(), "the running version stays", "app.yaml:3:");
     assert_eq!(host.stop().code, Some(0));
 }
@@ -115,14 +120,28 @@ fn watch_follows_components_included_files_secrets_and_migrations() {
 
 #[test]
 fn after_the_grace_period_running_scopes_are_rolled_back_and_the_host_exits_0() {
+    let work = json!([insert(1), {"log": "under way"}, {"sleep": 3_000_000}]);
+    stop_with_work_running("scope", &work);
+    stop_with_work_running("singleton", &json!([{"commit": work}]));
+}
+
+#[test]
+fn a_request_that_never_arrives_does_not_hold_up_the_shutdown() {
+    let host =
+        Project::with(&tenant("/", "client-timeout: 1h", "")).start(&["--grace", "1h", "app.yaml"]);
+    let mut half_sent = TcpStream::connect(host.authority()).unwrap();
+    half_sent.write_all(b"GET /con").unwrap();
+    host.get("/config").ok();
+    assert_eq!(host.stop().code, Some(0));
+}
+
+fn stop_with_work_running(lifetime: &str, steps: &Value) {
     let database = Notes::database(Dialect::Sqlite);
-    let project =
-        Notes::project(&database.url, "", "limits: {deadline: 1h}, config: {label: probe}", "");
+    let probe = format!("lifetime: {lifetime}, limits: {{deadline: 1h}}, config: {{label: probe}}");
+    let project = Notes::project(&database.url, "", &probe, "");
     let host = project.start(&["--grace", "200ms", "app.yaml"]);
     in_parallel(2, |role| match role {
-        0 => drop(
-            host.steps(json!([insert(1), {"log": "under way"}, {"sleep": 3_000_000}])).problem(503),
-        ),
+        0 => drop(host.steps(steps.clone()).problem(503)),
         _ => {
             host.logged("under way");
             host.signal(Signal::TERM);

@@ -134,3 +134,39 @@ fn scopes_nest_up_to_their_limit() {
     host.steps(json!([{"commit": [{"commit": [{"commit": []}]}]}])).problem(500);
     host.logged("deeper than 2 (`limits.nested-scopes`)");
 }
+
+#[test]
+fn a_client_is_not_told_to_repeat_a_request_of_which_a_part_has_committed() {
+    let notes =
+        Notes::with(Dialect::Sqlite, "", "limits: {deadline: 2s}", "limits: {memory-budget: 8MiB}");
+    let no_room = json!({"allocate": 9 << 20});
+    notes.host.steps(json!([{"commit": [{"query": "SELECT 1"}]}, no_room])).problem(503);
+    assert_has!(
+        notes.host.steps(json!([{"commit": [insert(1)]}, no_room])).problem(500),
+        "may have taken effect"
+    );
+    assert_has!(
+        notes.host.steps(json!([{"commit": [insert(2)]}, "spin"])).problem(504),
+        "may have taken effect"
+    );
+}
+
+#[test]
+fn a_scope_gives_way_to_the_singleton_that_waits_for_its_lock() {
+    let singleton = "  only: {use: ATOMS/probe.wasm, mount: /only, lifetime: singleton}";
+    let notes = Notes::with(Dialect::Sqlite, "acquire-timeout: 1h", "", singleton);
+    in_parallel(2, |role| {
+        if role == 0 {
+            return notes
+                .host
+                .post(
+                    "/only/steps",
+                    json!([{"log": "inside"}, {"sleep": 300}, {"commit": [insert(1)]}]),
+                )
+                .ok();
+        }
+        notes.host.logged("inside");
+        notes.host.steps(json!([insert(2), {"call": []}])).ok()
+    });
+    assert_eq!(notes.ids(), [1, 2]);
+}

@@ -99,7 +99,15 @@ fn an_atom_can_go_on_after_an_error_that_it_expected(dialect: Dialect) {
     let notes = Notes::on(dialect);
     notes.host.steps(json!([insert(1), {"try": [insert(1)]}, insert(2)])).ok();
     notes.host.steps(json!([insert(3), {"try": [insert(1)]}])).ok();
-    assert_eq!(notes.ids(), [1, 2, 3]);
+    // Where a retry would repeat something, or is not allowed, none is needed.
+    notes.host.steps(json!([insert(4), {"try": [insert(1)]}, {"commit": []}])).ok();
+    notes
+        .host
+        .steps(json!([{"commit": [insert(5)]}, insert(6), {"try": [insert(1)]}, insert(7)]))
+        .ok();
+    let once = Notes::project(&notes.database.url, "", "retry: {attempts: 1}", "");
+    once.serve().steps(json!([{"try": [insert(1)]}, insert(8)])).ok();
+    assert_eq!(notes.ids(), [1, 2, 3, 4, 5, 6, 7, 8]);
 }
 
 fn a_result_past_the_limit_points_to_cursors_and_a_cursor_reads_it(dialect: Dialect) {

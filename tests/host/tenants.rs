@@ -58,6 +58,29 @@ fn tenants_share_a_listener_by_host_name_or_by_path() {
 }
 
 #[test]
+fn a_request_for_a_tenant_that_is_down_does_not_reach_one_that_takes_any_name() {
+    let project = Project::empty();
+    project.write(
+        "all/acme.yaml",
+        &tenant("/", "hosts: [acme.test]", "config: {hooks: {start: [fail: no]}}"),
+    );
+    project.write("all/any.yaml", &labelled("/", "any"));
+    let host = project.start(&["--tenants", "all"]);
+    host.logged("the tenant is down");
+    assert_eq!(["acme.test", "other.test"].map(|name| label(&host, name, "")), ["503", "any"]);
+}
+
+#[test]
+fn an_atom_that_prints_to_a_full_pipe_holds_up_only_itself() {
+    let project = Project::with(&tenant("/", "", "allow: {stdout: true}, limits: {deadline: 1s}"));
+    let (host, _unread) = Running::start_unread(project.command(&["app.yaml"]));
+    in_parallel(8, |_| {
+        host.steps(json!([{"repeat": [1_000_000, [{"print": "x".repeat(1000)}]]}])).problem(504)
+    });
+    host.get("/config").ok();
+}
+
+#[test]
 fn tenants_come_change_break_and_go_while_another_keeps_serving() {
     let project = Project::empty();
     project.write("all/steady.yaml", &labelled("/steady", "steady"));

@@ -43,6 +43,16 @@ impl Running {
         host
     }
 
+    /// As [`Self::start`], but reads no more of standard output than its first line.
+    pub fn start_unread(mut command: Command) -> (Self, impl Read) {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (mut rest, mut first) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+        rest.read_line(&mut first).unwrap();
+        let mut host = Self::watch(child, std::io::Cursor::new(first));
+        host.base = host.url(0);
+        (host, rest)
+    }
+
     /// Starts `command`.
     pub fn spawn(mut command: Command) -> Self {
         let mut child = command
@@ -50,7 +60,12 @@ impl Running {
             .stderr(Stdio::piped())
             .spawn()
             .expect("run `cargo xtask test`");
-        let (stdout, first) = collect(child.stdout.take().unwrap());
+        let stdout = child.stdout.take().unwrap();
+        Self::watch(child, stdout)
+    }
+
+    fn watch(mut child: Child, stdout: impl Read + Send + 'static) -> Self {
+        let (stdout, first) = collect(stdout);
         let (stderr, second) = collect(child.stderr.take().unwrap());
         #[allow(deprecated, reason = "ring is the provider that sqlx links")]
         let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();

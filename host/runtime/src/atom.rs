@@ -89,6 +89,11 @@ impl Atom {
         self.compiled.probe(&self.profile.limits)
     }
 
+    /// A failure's message for the log: masked, and left out past the atom's log volume.
+    pub fn loggable<'a>(&self, failure: &'a Failure) -> Cow<'a, str> {
+        self.profile.loggable(failure).unwrap_or(Cow::Borrowed("left out (`limits.log-volume`)"))
+    }
+
     /// Masks the secrets of its provision.
     pub fn redact<'a>(&self, text: &'a str) -> Cow<'a, str> {
         self.profile.secrets.redact(text)
@@ -129,11 +134,12 @@ impl Atom {
             pin!(self.admit_and_run(&manager, operation.clone(), scoping, cancel.clone(), work));
         let (mut call, mut stopping) =
             (pin!(manager.cpu.run(call)), pin!(manager.cancelled.cancelled()));
+        let mut stopped = false;
         let result = poll_fn(|cx| {
             let poll = call.as_mut().poll(cx);
-            if poll.is_pending() && !cancel.is_cancelled() && stopping.as_mut().poll(cx).is_ready()
-            {
-                cancel.cancel();
+            if poll.is_pending() && !stopped && stopping.as_mut().poll(cx).is_ready() {
+                stopped = true;
+                cancel.force();
                 cx.waker().wake_by_ref();
             }
             poll
@@ -155,7 +161,7 @@ impl Atom {
         F: Future<Output = Result<T, Failure>>,
     {
         let deadline = Deadline::after(self.declaration.limits.deadline);
-        let _ticket = manager.admission.admit(self.instances, deadline).await?;
+        let _ticket = manager.admission.admit(self.instances, deadline, &cancel).await?;
         let node = &manager.nodes[self.index];
         let (atom, retry, tally) =
             (node.name.clone(), node.retry(), self.profile.budget.figures.tally.clone());

@@ -1,6 +1,7 @@
 //! The context that a call carries from atom to atom.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use elements_scope::{Cancel, Deadline, Failure, Kind, Resources, Scope, Shield, Slot, Terms};
 use tokio::sync::MutexGuard;
@@ -42,6 +43,8 @@ pub(crate) struct Call {
 
 /// The key of [`Instances`] among an attempt's slots, which differ by type too.
 const INSTANCES: usize = 0;
+
+const SINGLETON_PATIENCE: Duration = Duration::from_millis(500);
 
 impl Call {
     /// The host's call to `atom`, outside any scope. [`Self::close`] ends it.
@@ -223,7 +226,7 @@ impl Call {
                 return Err(Failure::new(Kind::Invalid, message));
             }
             Keeper::Singleton(instance) => {
-                let mut turn = instance.lock().await;
+                let mut turn = self.wait_for_turn(instance.lock()).await?;
                 // A client that goes away must not cost everybody the singleton's state.
                 (turn.take(), Some((turn, self.cancel.shield())))
             }
@@ -235,9 +238,34 @@ impl Call {
         Ok(Lease { instance, turn })
     }
 
+    /// The call that has the singleton may be waiting for a lock that this scope holds, which no
+    /// database can see. So a scope that has written gives way after a while, and tries again with
+    /// more patience.
+    async fn wait_for_turn<T>(&self, turn: impl Future<Output = T>) -> Result<T, Failure> {
+        let has_written = |scope: &&Resources| scope.written_stores() > 0;
+        let Some(scope) = self
+            .scope
+            .as_ref()
+            .filter(has_written)
+            .filter(|scope| scope.can_start_over() && !scope.has_ended())
+        else {
+            return Ok(turn.await);
+        };
+        tokio::time::timeout(SINGLETON_PATIENCE * scope.attempt(), turn).await.map_err(|_| {
+            let name = &self.manager.nodes[self.atom()].name;
+            let failure =
+                Failure::new(Kind::Conflict, format!("the singleton `{name}` stayed busy"))
+                    .retryable();
+            scope.doom(&failure);
+            failure
+        })
+    }
+
     async fn instantiate(&self) -> Result<Instance, Failure> {
         let atom = self.manager.component(self.atom())?;
+        let seat = atom.profile.budget.seat(atom.compiled.seats)?;
         let mut instance = Instance::new(&atom.compiled.pre, atom.profile.clone()).await?;
+        instance.seat = Some(seat);
         if let Some(lifecycle) = &atom.compiled.lifecycle {
             let call = Self { scope: None, initializing: true, ..self.clone() };
             let (outcome,): (Result<(), Error>,) =

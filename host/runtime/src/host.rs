@@ -52,6 +52,7 @@ impl Tenant {
 pub struct Host {
     pub(crate) options: Options,
     pub(crate) cpu: Arc<Cpu>,
+    pub(crate) seats: Arc<Slots>,
     pub(crate) running_slots: Arc<Slots>,
     pub(crate) idle_slots: Arc<Semaphore>,
     /// By the size of the stack.
@@ -65,6 +66,7 @@ impl Host {
         let host = Self {
             options,
             cpu: Cpu::new(),
+            seats: Arc::new(Slots::new(INSTANCE_SLOTS)),
             // The remaining quarter is for singletons, nested scopes and hooks.
             running_slots: Arc::new(Slots::new(INSTANCE_SLOTS / 2)),
             idle_slots: Arc::new(Semaphore::new(INSTANCE_SLOTS as usize / 4)),

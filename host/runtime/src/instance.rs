@@ -12,13 +12,14 @@ use wasmtime::component::{
 
 use crate::call::Call;
 use crate::guest::Profile;
-use crate::tenancy::Budget;
+use crate::tenancy::{Budget, Seat};
 use crate::{Export, Guest};
 
 /// One sandbox. After a failed or dropped call it must not be used again.
 pub(crate) struct Instance {
     store: Store<Guest>,
     component: wasmtime::component::Instance,
+    pub(crate) seat: Option<Seat>,
 }
 
 impl Instance {
@@ -29,7 +30,7 @@ impl Instance {
         let mut store = Guest::store(pre.engine(), profile);
         let component = pre.instantiate_async(&mut store).await;
         let component = store.data_mut().leave(component).await?;
-        Ok(Self { store, component })
+        Ok(Self { store, component, seat: None })
     }
 
     /// Limits the bytes that one call may hand to the host.

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
 use elements_provision::{
-    Declaration, Diagnostic, Diagnostics, Lifetime, Plan, ProvisionLimits, Secrets, Source, nearest,
+    Declaration, Diagnostic, Diagnostics, Lifetime, Plan, ProvisionLimits, Secrets, Source,
+    format_size, nearest,
 };
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
@@ -143,6 +144,15 @@ impl<'a> Loading<'a> {
             self.errors.push(error.help(remedy));
         });
         let compiled = compiled.ok()?;
+        if compiled.initial_memory > limits.memory {
+            let (needed, limit) =
+                (format_size(compiled.initial_memory), format_size(limits.memory));
+            let error = Diagnostic::new(
+                format!("`{name}` starts with {needed} of memory, and may have {limit}"),
+                &declaration.place,
+            );
+            self.errors.push(error.help("raise `limits.memory`"));
+        }
         let config =
             declaration.config.check(&compiled.descriptor.config_schema).unwrap_or_else(|errors| {
                 self.errors.extend(errors);
@@ -174,6 +184,7 @@ impl<'a> Loading<'a> {
                 figures: account.figures(&name),
                 account,
                 limit: self.limits.memory_budget,
+                seats: self.host.seats.clone(),
             }),
             provision: self.name.clone(),
             name,
@@ -181,6 +192,7 @@ impl<'a> Loading<'a> {
             grants: allow.clone(),
             secrets: self.secrets.clone(),
             log_volume: Bucket::new(limits.log_volume),
+            failure_volume: Bucket::new(limits.log_volume.max(64 << 10)),
             dropped_lines: AtomicU64::new(0),
             sockets: Arc::new(Semaphore::new(limits.outbound_requests as usize)),
         }

@@ -63,6 +63,20 @@ impl ComponentProvider {
         Ok(Call::scoped(manager, self.atom, resources, self.opener.clone()))
     }
 
+    /// Logs the failure of a hook that comes too late to change the outcome, as the atom's own.
+    fn report(&self, hook: &str, result: Result<(), Failure>) -> Result<(), Failure> {
+        let (Err(failure), Some(manager)) = (result, self.manager.upgrade()) else { return Ok(()) };
+        if let Some(cause) = manager.component(self.atom)?.profile.loggable(&failure) {
+            tracing::error!(
+                provision = &*manager.name,
+                atom = &*self.name,
+                ?cause,
+                "{hook} failed"
+            );
+        }
+        Ok(())
+    }
+
     async fn hook(call: Call, export: Export, resources: &Resources) -> Result<(), Failure> {
         let (outcome,): Outcome = call.invoke(export, (ScopeInfo::from(resources),)).await?;
         Ok(outcome?)
@@ -91,7 +105,11 @@ impl ResourceProvider for ComponentProvider {
     }
 
     async fn after_commit(&self, resources: &Resources) -> Result<(), Failure> {
-        Self::hook(self.call(resources)?.with_grace(), self.exports.after_commit, resources).await
+        self.report(
+            "after-commit",
+            Self::hook(self.call(resources)?.with_grace(), self.exports.after_commit, resources)
+                .await,
+        )
     }
 
     async fn on_abort(
@@ -101,16 +119,22 @@ impl ResourceProvider for ComponentProvider {
     ) -> Result<(), Failure> {
         let params = (ScopeInfo::from(resources), cause.cloned().map(Error::from));
         let call = self.call(resources)?.with_grace();
-        let (outcome,): Outcome = call.invoke(self.exports.on_abort, params).await?;
-        Ok(outcome?)
+        let outcome = call.invoke(self.exports.on_abort, params).await;
+        self.report("on-abort", outcome.and_then(|(outcome,): Outcome| Ok(outcome?)))
     }
 
     async fn on_closed(&self, resources: &Resources) -> Result<(), Failure> {
-        Self::hook(self.call(resources)?.with_grace(), self.exports.on_closed, resources).await
+        self.report(
+            "on-closed",
+            Self::hook(self.call(resources)?.with_grace(), self.exports.on_closed, resources).await,
+        )
     }
 
     async fn on_shutdown(&self) -> Result<(), Failure> {
         let manager = self.manager.upgrade().ok_or_else(stopped)?;
-        manager.call_hook(self.atom, "on-shutdown", self.exports.on_shutdown).await
+        self.report(
+            "on-shutdown",
+            manager.call_hook(self.atom, "on-shutdown", self.exports.on_shutdown).await,
+        )
     }
 }

@@ -94,7 +94,13 @@ impl Attempt {
         self.resources.terms().check()?;
         self.resources.ensure_running()?;
         self.resources.end();
-        self.commit_stores().await?;
+        let cancel = &self.resources.terms().cancel;
+        cancel.add_effect();
+        let effect = self.commit_stores().await;
+        if effect != Ok(Effect::Durable) {
+            cancel.withdraw_effect();
+        }
+        effect?;
         self.resources.terms().tally.commit();
         self.resources.span().record("outcome", "committed");
 
@@ -124,7 +130,7 @@ impl Attempt {
         Ok(())
     }
 
-    async fn commit_stores(&self) -> Result<(), Failure> {
+    async fn commit_stores(&self) -> Result<Effect, Failure> {
         let providers = &self.scope.providers;
         let mut durable = Vec::new();
         for store in with_role(providers, Role::Store).chain(with_role(providers, Role::Follower)) {
@@ -144,7 +150,7 @@ impl Attempt {
                 }
             }
         }
-        Ok(())
+        Ok(if durable.is_empty() { Effect::None } else { Effect::Durable })
     }
 
     async fn abort(&mut self, cause: Option<&Failure>) {
@@ -194,8 +200,15 @@ async fn abort(
     resources.end();
     let outcome = resources.terms().tally.abort(cause);
     resources.span().record("outcome", outcome);
-    for provider in opened.iter().rev() {
-        report(provider.as_ref(), "on-abort", provider.on_abort(resources, cause).await);
+    // Stores go first: a participant may be slow, or want their locks for a scope of its own.
+    for participants in [false, true] {
+        for provider in opened
+            .iter()
+            .rev()
+            .filter(|provider| (provider.role() == Role::Participant) == participants)
+        {
+            report(provider.as_ref(), "on-abort", provider.on_abort(resources, cause).await);
+        }
     }
     close(opened, resources, false).await;
 }

@@ -5,14 +5,18 @@ use std::task::{Context, Poll, ready};
 
 use tokio::runtime::Handle;
 
-/// Tells scopes that their caller has gone away.
+/// The line between a caller and all scopes that work for it. It tells them that the caller has
+/// gone away, and the caller whether any has left something behind.
 #[derive(Clone, Debug, Default)]
 pub struct Cancel(Arc<State>);
 
 #[derive(Debug, Default)]
 struct State {
     cancelled: AtomicBool,
+    forced: AtomicBool,
     shields: AtomicU32,
+    /// The commits that are under way, and the effects that no abort undoes.
+    effects: AtomicU32,
 }
 
 impl Cancel {
@@ -21,9 +25,23 @@ impl Cancel {
         self.0.cancelled.load(Ordering::Acquire)
     }
 
-    /// Stops the work the next time that it is polled.
-    pub fn cancel(&self) {
+    /// Stops the work the next time that it is polled, even behind a shield.
+    pub fn force(&self) {
+        self.0.forced.store(true, Ordering::Release);
         self.0.cancelled.store(true, Ordering::Release);
+    }
+
+    /// Whether some of the work has taken effect, or may be about to, whatever happens to the rest.
+    pub fn has_effects(&self) -> bool {
+        self.0.effects.load(Ordering::Acquire) > 0
+    }
+
+    pub(crate) fn add_effect(&self) {
+        self.0.effects.fetch_add(1, Ordering::AcqRel);
+    }
+
+    pub(crate) fn withdraw_effect(&self) {
+        self.0.effects.fetch_sub(1, Ordering::AcqRel);
     }
 
     /// Lets running work go on in spite of a cancellation, for as long as the guard lives. The
@@ -34,7 +52,9 @@ impl Cancel {
     }
 
     pub(crate) fn interrupts(&self) -> bool {
-        self.is_cancelled() && self.0.shields.load(Ordering::Acquire) == 0
+        self.is_cancelled()
+            && (self.0.shields.load(Ordering::Acquire) == 0
+                || self.0.forced.load(Ordering::Acquire))
     }
 }
 
@@ -82,7 +102,7 @@ impl<F: Future<Output: Send> + Send + 'static> Drop for Guarded<F> {
             && !std::thread::panicking()
             && let Ok(runtime) = Handle::try_current()
         {
-            self.cancel.cancel();
+            self.cancel.0.cancelled.store(true, Ordering::Release);
             runtime.spawn(work);
         }
     }

@@ -31,6 +31,8 @@ struct State {
     ended: bool,
     abort_requested: bool,
     doom: Option<Failure>,
+    /// The stores in use, and whether each has been written to.
+    stores: Vec<(usize, bool)>,
     slots: Vec<(usize, Arc<dyn Slot>)>,
 }
 
@@ -91,9 +93,39 @@ impl Resources {
     /// Records an effect that no abort undoes and that must not happen twice. Neither this scope
     /// nor an enclosing one is retried afterwards.
     pub fn forbid_retry(&self) {
+        self.terms().cancel.add_effect();
         for resources in self.lineage() {
             resources.0.shared.irreversible.store(true, Ordering::Release);
         }
+    }
+
+    /// Whether a further attempt is allowed, and would do nothing twice.
+    pub fn can_start_over(&self) -> bool {
+        self.attempt() < self.terms().retry.attempts && !self.terms().cancel.has_effects()
+    }
+
+    /// Whether its stores have begun to commit or to roll back.
+    pub fn has_ended(&self) -> bool {
+        self.0.state.lock().ended
+    }
+
+    /// Records that the store `owner` takes part, and whether it has been written to.
+    pub fn note_store(&self, owner: usize, written: bool) {
+        let stores = &mut self.0.state.lock().stores;
+        match stores.iter_mut().find(|(store, _)| *store == owner) {
+            Some((_, earlier)) => *earlier |= written,
+            None => stores.push((owner, written)),
+        }
+    }
+
+    /// How many stores take part.
+    pub fn stores(&self) -> usize {
+        self.0.state.lock().stores.len()
+    }
+
+    /// How many stores have been written to.
+    pub fn written_stores(&self) -> usize {
+        self.0.state.lock().stores.iter().filter(|(_, written)| *written).count()
     }
 
     /// Leaves a hint from `owner` to its later attempts of this scope.

@@ -107,7 +107,7 @@ fn read(journal: &Journal) -> String {
 const OPEN: &str = "a.open db.open b.open";
 const COMMIT: &str =
     "a.commit b.commit db.commit a.after db.after b.after b.closed db.closed a.closed";
-const ABORT: &str = "b.abort db.abort a.abort b.closed db.closed a.closed";
+const ABORT: &str = "db.abort b.abort a.abort b.closed db.closed a.closed";
 
 #[tokio::test(start_paused = true)]
 async fn participants_commit_before_stores() {

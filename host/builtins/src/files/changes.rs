@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 use elements_provision::format_size;
 use elements_scope::{Failure, Kind};
 
-use super::disk::{Disk, OWN_FOLDER, Stamp, absent_as_none, weight};
+use super::disk::{Disk, OWN_FOLDER, Stamp, absent_as_none, weight, weight_at};
 use super::journal::{self, Step};
 use super::path::{check, parents};
 
@@ -78,7 +78,8 @@ impl Changes {
         self.admit(path)?;
         self.check_place(path)?;
         let (size, old) = (contents.len() as u64, self.size_of(path)?);
-        let growth = self.growth + weight(size).cast_signed() - old.map_or(0, weight).cast_signed();
+        let growth = self.growth + weight_at(path, size).cast_signed()
+            - old.map_or(0, |old| weight_at(path, old)).cast_signed();
         self.check_quota(growth)?;
         let (name, number) = (self.folder().map_err(at(path))?, self.next_number);
         self.change(path, Some(Staged { number, size }), |disk| {
@@ -98,7 +99,7 @@ impl Changes {
         }
         self.folder().map_err(at(path))?;
         self.change(path, None, |_| Ok(()))?;
-        self.growth -= weight(size).cast_signed();
+        self.growth -= weight_at(path, size).cast_signed();
         Ok(true)
     }
 
@@ -134,19 +135,13 @@ impl Changes {
         Ok(entries)
     }
 
-    /// Checks and writes all that could fail. The caller has the folder's turn.
-    pub(super) fn prepare(&mut self) -> Result<(), Failure> {
-        let disk = self.disk.clone();
-        let mut unfinished = disk.unfinished.write();
-        if let Some(name) = &*unfinished {
-            journal::settle(&disk.root, &disk.staging, name)
-                .and_then(|()| disk.recount())
-                .map_err(at("an earlier commit"))?;
-            *unfinished = None;
-        }
-        drop(unfinished);
-        for (path, stamp) in &self.seen {
-            if disk
+    /// Fails if a file has changed since it was read. One file alone cannot have been seen
+    /// inconsistently, which matters only if the scope `has_written` something.
+    pub(super) fn check_reads(&self, has_written: bool) -> Result<(), Failure> {
+        let _no_commit_meanwhile = self.disk.unfinished.read();
+        for (path, stamp) in self.seen.iter().filter(|_| has_written || self.seen.len() > 1) {
+            if self
+                .disk
                 .stat(path)
                 .map_err(at(path))?
                 .filter(|metadata| metadata.is_file())
@@ -161,12 +156,27 @@ impl Changes {
                 .retryable());
             }
         }
+        Ok(())
+    }
+
+    /// Checks and writes all that could fail. The caller has the folder's turn.
+    pub(super) fn prepare(&mut self) -> Result<(), Failure> {
+        let disk = self.disk.clone();
+        let mut unfinished = disk.unfinished.write();
+        if let Some(name) = &*unfinished {
+            journal::settle(&disk.root, &disk.staging, name)
+                .and_then(|()| disk.recount())
+                .map_err(at("an earlier commit"))?;
+            *unfinished = None;
+        }
+        drop(unfinished);
+        self.check_reads(true)?;
         let mut growth = 0;
         for (path, change) in &self.files {
             let old = disk.stat(path).map_err(at(path))?.filter(|metadata| metadata.is_file());
-            growth -= old.map_or(0, |old| weight(old.len())).cast_signed();
+            growth -= old.map_or(0, |old| weight_at(path, old.len())).cast_signed();
             growth += change
-                .map(|staged| self.check_place(path).map(|()| weight(staged.size)))
+                .map(|staged| self.check_place(path).map(|()| weight_at(path, staged.size)))
                 .transpose()?
                 .unwrap_or(0)
                 .cast_signed();

@@ -21,6 +21,11 @@ pub(super) fn weight(size: u64) -> u64 {
     size.max(1).next_multiple_of(4096)
 }
 
+/// What the file at `path` counts for, with a block for each folder above it.
+pub(super) fn weight_at(path: &str, size: u64) -> u64 {
+    weight(size) + weight(0) * path.matches('/').count() as u64
+}
+
 /// Changes whenever a file is replaced.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stamp(u64, i64, i64, u64);
@@ -83,7 +88,7 @@ impl Disk {
     }
 
     pub(super) fn recount(&self) -> io::Result<()> {
-        weigh(&self.root).map(|used| self.used.store(used, Ordering::Release))
+        weigh(&self.root, 0).map(|used| self.used.store(used, Ordering::Release))
     }
 
     /// What is at `path`, following links that stay inside.
@@ -103,15 +108,15 @@ pub(super) fn absent_as_none<T>(result: io::Result<T>) -> io::Result<Option<T>> 
     }
 }
 
-fn weigh(folder: &Dir) -> io::Result<u64> {
+fn weigh(folder: &Dir, depth: u64) -> io::Result<u64> {
     folder.entries()?.try_fold(0, |total, entry| {
         let entry = entry?;
         let metadata = entry.metadata()?;
         Ok(total
             + match metadata.is_dir() {
                 true if entry.file_name() == OWN_FOLDER => 0,
-                true => weigh(&entry.open_dir()?)?,
-                false => weight(metadata.len()),
+                true => weigh(&entry.open_dir()?, depth + 1)?,
+                false => weight(metadata.len()) + weight(0) * depth,
             })
     })
 }

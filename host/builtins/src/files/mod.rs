@@ -11,8 +11,8 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, Weak};
 
 use async_trait::async_trait;
-use elements_provision::{Diagnostics, format_size};
-use elements_runtime::{Builtin, Guest, Service, Setup};
+use elements_provision::{Diagnostic, Diagnostics, Place, format_size};
+use elements_runtime::{Attachment, Builtin, Guest, Service, Setup};
 use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Slot};
 use parking_lot::Mutex;
 use schemars::JsonSchema;
@@ -69,6 +69,7 @@ impl Builtin for FilesBuiltin {
             name: setup.declaration.name.clone(),
             id: setup.id,
             path,
+            place: setup.declaration.config.place(&["path"]),
             quota: config.quota.map_or(1 << 30, |size| size.0),
             disks: self.0.clone(),
             disk: OnceLock::new(),
@@ -81,6 +82,7 @@ struct Files {
     name: String,
     id: usize,
     path: PathBuf,
+    place: Place,
     quota: u64,
     disks: Arc<Disks>,
     disk: OnceLock<Arc<Disk>>,
@@ -109,8 +111,13 @@ impl Files {
             .cloned()
             .ok_or_else(|| Failure::new(Kind::Unavailable, "the folder is not open"))?;
         let (session, quota) = (resources.slot::<Session>(self.id), self.quota);
+        let (resources, id) = (resources.clone(), self.id);
         blocking(move || {
-            work(session.changes.lock().get_or_insert_with(|| Changes::new(disk, quota)))
+            let mut changes = session.changes.lock();
+            let changes = changes.get_or_insert_with(|| Changes::new(disk, quota));
+            let result = work(changes);
+            resources.note_store(id, !changes.is_empty());
+            result
         })
         .await
     }
@@ -128,6 +135,22 @@ async fn blocking<T: Send + 'static>(
 impl Service for Files {
     fn provider(self: Arc<Self>) -> Option<Arc<dyn ResourceProvider>> {
         Some(self)
+    }
+
+    /// One scope could not take the folder's turn twice.
+    async fn attach(&self, attachment: Attachment<'_>) -> Result<(), Diagnostics> {
+        let real =
+            |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.components().collect());
+        let earlier = |(_, other): &(&str, Arc<Self>)| {
+            other.id < self.id && real(&other.path) == real(&self.path)
+        };
+        attachment.services::<Self>().into_iter().find(earlier).map_or(Ok(()), |(name, _)| {
+            let error = Diagnostic::new(
+                format!("`{name}` and `{}` have the same folder", self.name),
+                &self.place,
+            );
+            Err(error.help("inject one of them into both atoms").into())
+        })
     }
 
     fn summary(&self) -> Vec<String> {
@@ -176,7 +199,8 @@ impl ResourceProvider for Files {
             return Ok(());
         };
         if session.changes.lock().as_ref().is_some_and(Changes::is_empty) {
-            return Ok(());
+            let has_written = resources.written_stores() > 0;
+            return self.with(resources, move |changes| changes.check_reads(has_written)).await;
         }
         let turn = disk.turn.clone().lock_owned().await;
         *session.turn.lock() = Some(turn);

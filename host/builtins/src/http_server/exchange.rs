@@ -58,10 +58,10 @@ async fn serve(matched: Matched, head: Parts, body: Body, cancel: Cancel) -> Res
     let result = async {
         route.atom.check_rate()?;
         let body = read_body(body, &route.atom, site.client_timeout).await?;
-        run(&site, &route, &Request { head, params, body }, operation.clone(), cancel).await
+        run(&site, &route, &Request { head, params, body }, operation.clone(), cancel.clone()).await
     };
     result.await.unwrap_or_else(|failure| {
-        Problem::report(&failure, &route.atom, &operation).into_response()
+        Problem::report(&failure, &route.atom, &operation, cancel.has_effects()).into_response()
     })
 }
 
@@ -92,7 +92,11 @@ async fn run(
         }
         Ok(response)
     };
-    route.atom.run(operation, Scoping::Host, cancel, attempt).await
+    let result = route.atom.run(operation, Scoping::Host, cancel, attempt).await;
+    if let Some(keyed) = keyed {
+        Box::pin(keyed.settle(result.as_ref().err())).await;
+    }
+    result
 }
 
 /// A body that counts against its provision's memory for as long as it is held.

@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::handler::Handler;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use parking_lot::{Mutex, RwLock};
@@ -17,22 +19,33 @@ use tokio_util::task::TaskTracker;
 
 use super::address::Socket;
 use super::exchange;
-use super::mounts::Mounts;
+use super::mounts::{Mounts, Owners};
 use super::site::Site;
 use super::stall::StallGuard;
 
 /// The listeners of the process, and how many servers use each.
 #[derive(Default)]
-pub(super) struct Listeners(Mutex<HashMap<Socket, (Arc<Listener>, usize)>>);
+pub(super) struct Listeners {
+    open: Mutex<HashMap<Socket, (Arc<Listener>, usize)>>,
+    owners: Mutex<HashMap<Socket, Arc<Owners>>>,
+}
 
 impl Listeners {
+    /// Keeps requests for `host` from other provisions, also while this one is down.
+    pub(super) fn reserve(&self, socket: &Socket, host: &str, provision: &Arc<str>) {
+        self.owners_of(socket).write().insert(host.to_owned(), provision.clone());
+    }
+
+    fn owners_of(&self, socket: &Socket) -> Arc<Owners> {
+        self.owners.lock().entry(socket.clone()).or_default().clone()
+    }
     /// Binds `socket`, or joins the listener that has. Nothing is accepted until a site is added.
     pub(super) async fn bind(&self, socket: &Socket) -> io::Result<Arc<Listener>> {
         let mut addresses =
             tokio::net::lookup_host(format!("{}:{}", socket.host, socket.port)).await?;
         let address =
             addresses.next().ok_or_else(|| io::Error::other("the name has no address"))?;
-        let mut listeners = self.0.lock();
+        let mut listeners = self.open.lock();
         if let Some((listener, users)) = listeners.get_mut(socket) {
             *users += 1;
             return Ok(listener.clone());
@@ -45,7 +58,7 @@ impl Listeners {
             socket: socket.clone(),
             port: tcp.local_addr()?.port(),
             unused: Mutex::new(Some(tcp)),
-            mounts: Arc::default(),
+            mounts: Arc::new(Mounts::new(self.owners_of(socket)).into()),
             closing: CancellationToken::new(),
             tasks: TaskTracker::new(),
         });
@@ -55,7 +68,7 @@ impl Listeners {
 
     /// Takes `site` off a listener. If that was its last user it begins to close, and says so.
     pub(super) fn release(&self, listener: &Listener, site: &Arc<Site>) -> bool {
-        let mut listeners = self.0.lock();
+        let mut listeners = self.open.lock();
         let Some((_, users)) = listeners.get_mut(&listener.socket) else { return false };
         *users -= 1;
         if *users > 0 {
@@ -115,7 +128,14 @@ impl Listener {
     async fn converse(self: Arc<Self>, stream: TcpStream) {
         let _ = stream.set_nodelay(true);
         let patience = self.mounts.read().client_timeout();
-        let service = TowerToHyperService::new(exchange::answer.with_state(self.mounts.clone()));
+        let (handler, has_asked) = (
+            TowerToHyperService::new(exchange::answer.with_state(self.mounts.clone())),
+            AtomicBool::new(false),
+        );
+        let service = service_fn(|request| {
+            has_asked.store(true, Ordering::Relaxed);
+            handler.call(request)
+        });
         let mut builder = http1::Builder::new();
         builder.timer(TokioTimer::new()).header_read_timeout(patience).max_buf_size(128 << 10);
         let mut connection = pin!(
@@ -124,7 +144,12 @@ impl Listener {
         // A token of its own spares the connections from contending for one lock on every poll.
         if self.closing.child_token().run_until_cancelled(connection.as_mut()).await.is_none() {
             connection.as_mut().graceful_shutdown();
-            let _ = connection.await;
+            // hyper would wait for the rest of a first request's head for as long as that may take.
+            if tokio::time::timeout(Duration::from_secs(1), connection.as_mut()).await.is_err()
+                && has_asked.load(Ordering::Relaxed)
+            {
+                let _ = connection.await;
+            }
         }
     }
 }

@@ -89,6 +89,11 @@ impl Builtin for HttpBuiltin {
                 ),
             }
         }
+        for address in &addresses {
+            hosts
+                .iter()
+                .for_each(|host| self.listeners.reserve(&address.socket, host, setup.provision));
+        }
         if !errors.is_empty() {
             return Err(errors);
         }

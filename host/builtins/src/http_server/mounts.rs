@@ -21,7 +21,11 @@ pub(super) struct Mounts {
     hosts: std::collections::HashMap<String, Prefixes>,
     /// The longest of all sites: a connection belongs to none until its request has come.
     client_timeout: Duration,
+    owners: Arc<Owners>,
 }
+
+/// The provision that has last asked for each host name on a socket, even if it never got to serve.
+pub(super) type Owners = parking_lot::RwLock<std::collections::HashMap<String, Arc<str>>>;
 
 /// Ordered by length, the longest first.
 type Prefixes = Vec<(String, Arc<Site>)>;
@@ -34,6 +38,9 @@ pub(super) struct Matched {
 }
 
 impl Mounts {
+    pub(super) fn new(owners: Arc<Owners>) -> Self {
+        Self { owners, ..Self::default() }
+    }
     pub(super) fn add(&mut self, prefix: &str, site: &Arc<Site>) {
         self.client_timeout = self.client_timeout.max(site.client_timeout);
         for host in site.host_keys() {
@@ -57,9 +64,17 @@ impl Mounts {
     }
 
     pub(super) fn find(&self, head: &Parts) -> Result<Matched, Problem> {
-        let (prefixes, path) = (self.of_host(head), head.uri.path());
+        let ((prefixes, owner), path) = (self.of_host(head), head.uri.path());
         let found = below(prefixes, path)
             .find_map(|(site, rest)| Some((site, site.find(&head.method, rest)?)));
+        if owner.is_some_and(|owner| {
+            found.as_ref().is_none_or(|(_, (route, _))| route.atom.provision() != &*owner)
+        }) {
+            return Err(Problem::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "the service for this host name is not running",
+            ));
+        }
         let Some((site, (route, params))) = found else { return Err(miss(prefixes, path)) };
         let decode = |(name, value): (&str, &str)| match percent_decode_str(value).decode_utf8() {
             Ok(value) => Ok((name.to_owned(), value.into_owned())),
@@ -77,22 +92,21 @@ impl Mounts {
         })
     }
 
-    /// A name that some site has asked for never reaches the others.
-    fn of_host(&self, head: &Parts) -> &[(String, Arc<Site>)] {
-        let any = self.hosts.get("");
-        let named = || {
-            let host = head.uri.host().or_else(|| head.headers.get(HOST)?.to_str().ok())?;
-            let name = host
-                .rsplit_once(':')
-                .filter(|(_, port)| !port.ends_with(']'))
-                .map_or(host, |(name, _)| name);
-            self.hosts.get(&name.trim_end_matches('.').to_ascii_lowercase())
-        };
-        (self.hosts.len() > usize::from(any.is_some()))
-            .then(named)
-            .flatten()
-            .or(any)
-            .map_or(&[], Vec::as_slice)
+    /// The sites for the request's host name. If it has none of its own and a provision has asked
+    /// for it, then that provision too, whose sites alone may answer.
+    fn of_host(&self, head: &Parts) -> (&[(String, Arc<Site>)], Option<Arc<str>>) {
+        let (any, owners) = (self.hosts.get("").map_or(&[][..], Vec::as_slice), self.owners.read());
+        if owners.is_empty() && self.hosts.len() == usize::from(!any.is_empty()) {
+            return (any, None);
+        }
+        let host =
+            head.uri.host().or_else(|| head.headers.get(HOST)?.to_str().ok()).unwrap_or_default();
+        let name = host
+            .rsplit_once(':')
+            .filter(|(_, port)| !port.ends_with(']'))
+            .map_or(host, |(name, _)| name);
+        let name = name.trim_end_matches('.').to_ascii_lowercase();
+        self.hosts.get(&name).map_or_else(|| (any, owners.get(&name).cloned()), |own| (own, None))
     }
 }
 

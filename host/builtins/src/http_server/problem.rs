@@ -25,10 +25,17 @@ impl Problem {
     }
 
     /// Logs a failure, and tells the client no more than was meant for it.
-    pub(super) fn report(failure: &Failure, atom: &Atom, operation: &str) -> Self {
-        let cause = atom.redact(&failure.message);
+    /// With `has_effects`, some of the request's work stays done.
+    pub(super) fn report(
+        failure: &Failure,
+        atom: &Atom,
+        operation: &str,
+        has_effects: bool,
+    ) -> Self {
+        let cause = || atom.loggable(failure);
         let problem = match failure.status.and_then(|status| StatusCode::from_u16(status).ok()) {
-            Some(status) => Self::new(status, &*cause),
+            Some(status) => Self::new(status, atom.redact(&failure.message)),
+            None if has_effects => Self::of_kind(failure.kind).with_effects(failure.kind),
             None => Self::of_kind(failure.kind),
         };
         let (provision, atom) = (atom.provision(), atom.declaration().name.as_str());
@@ -36,12 +43,14 @@ impl Problem {
         match failure.kind {
             Kind::Cancelled => tracing::debug!(provision, atom, "{operation}: {failure}"),
             Kind::Unavailable | Kind::Conflict | Kind::Veto if failure.status.is_none() => {
-                tracing::warn!(provision, atom, status, kind, ?cause, "{operation} failed");
+                tracing::warn!(provision, atom, status, kind, cause = ?cause(), "{operation} failed");
             }
             _ if status >= 500 => {
-                tracing::error!(provision, atom, status, kind, ?cause, "{operation} failed")
+                tracing::error!(provision, atom, status, kind, cause = ?cause(), "{operation} failed")
             }
-            _ => tracing::debug!(provision, atom, status, kind, ?cause, "{operation} was refused"),
+            _ => {
+                tracing::debug!(provision, atom, status, kind, cause = ?cause(), "{operation} was refused")
+            }
         }
         problem
     }
@@ -74,6 +83,21 @@ impl Problem {
             ),
         };
         Self::new(status, detail)
+    }
+
+    /// A 503 would invite a repeat, which would do that work twice.
+    fn with_effects(self, kind: Kind) -> Self {
+        const WARNING: &str = "some of its work may have taken effect";
+        match kind {
+            Kind::OutcomeUnknown | Kind::PartialCommit => self,
+            Kind::Deadline => {
+                Self::new(self.status, format!("the request took too long, and {WARNING}"))
+            }
+            _ => Self::new(
+                StatusCode::INTERNAL_SERVER_ERROR,
+                format!("the request failed, and {WARNING}"),
+            ),
+        }
     }
 
     pub(super) fn into_response(self) -> Response {

@@ -77,7 +77,7 @@ impl Job {
 
     pub(super) async fn run_and_log(self: &Arc<Self>) {
         if let Err(failure) = self.run().await {
-            let (provision, cause) = (self.atom.provision(), self.atom.redact(&failure.message));
+            let (provision, cause) = (self.atom.provision(), self.atom.loggable(&failure));
             tracing::error!(
                 provision,
                 job = &*self.name,

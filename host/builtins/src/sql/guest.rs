@@ -1,6 +1,6 @@
 //! `elements:atom/sql`.
 
-use elements_database::{Rows, Statement};
+use elements_database::{Dialect, Rows, Statement};
 use elements_runtime::Guest;
 use elements_runtime::errors::Error;
 use elements_scope::{Failure, Kind};
@@ -44,6 +44,8 @@ fn prepare<'g>(
     if statement.writes() {
         // Triggers and cascades can carry a write to any table.
         session.state.footprint.lock().touch_everything();
+    } else if session.source.pool().dialect() != Dialect::Sqlite {
+        session.state.footprint.lock().doubt();
     }
     Ok((session, statement))
 }

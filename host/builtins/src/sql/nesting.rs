@@ -41,7 +41,7 @@ impl Held {
 
 /// The enclosing scopes that have not ended. One whose last hooks are running holds nothing.
 fn parents(resources: &Resources) -> impl Iterator<Item = &Resources> {
-    resources.lineage().skip(1).filter(|parent| parent.ensure_running().is_ok())
+    resources.lineage().skip(1).filter(|parent| !parent.has_ended())
 }
 
 /// Fails if SQLite's writer lock is with a scope that waits for this one.

@@ -177,6 +177,9 @@ impl Session {
             return Err(Failure::new(Kind::Invalid, "the transaction has ended"));
         };
         open.check(&self.source, &self.resources)?;
+        if !self.resources.can_start_over() {
+            open.link.transaction().await.map_err(failure)?.survive_errors();
+        }
         Ok(open)
     }
 
@@ -245,12 +248,13 @@ impl Session {
             );
             open.broken_by = result.as_ref().err().filter(|_| transaction.is_broken()).cloned();
             open.has_written = transaction.has_written();
+            self.resources.note_store(self.source.id, open.has_written);
         }
         result
     }
 
     fn failed(&self, error: Error) -> Failure {
-        let too_large = error.kind == ErrorKind::TooLarge;
+        let too_large = error.kind == ErrorKind::TooLarge && self.result_limit < usize::MAX;
         let mut failure = failure(error);
         if too_large {
             let limit = format_size(self.result_limit as u64);
@@ -334,7 +338,18 @@ impl State {
         if let Some((_, timeout, _)) = open.expiry.take().filter(|(at, ..)| *at <= Instant::now()) {
             return Err(timed_out(timeout));
         }
-        open.check(source, resources)
+        open.check(source, resources)?;
+        // Finding out costs a round trip, and matters only to the cache and to other stores.
+        if self.footprint.lock().is_in_doubt()
+            && (source.entities.cache.is_used() || resources.stores() > 1)
+        {
+            let asked = async { open.link.transaction().await?.may_have_written().await };
+            if asked.await.map_err(failure)? {
+                open.has_written = true;
+                self.footprint.lock().touch_everything();
+            }
+        }
+        Ok(())
     }
 
     pub(super) async fn commit(&self, source: &DataSource) -> Result<Effect, Failure> {

@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use elements_provision::Diagnostics;
+use elements_provision::{Diagnostic, Diagnostics};
 use elements_runtime::{Application, Host, Provision, Tenant};
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::{JoinHandle, spawn_blocking};
@@ -65,6 +65,8 @@ pub(super) struct Keeper {
     tenant: Tenant,
     inputs: Inputs,
     running: Option<Application>,
+    /// Ends when every version before the running one has shut down.
+    retired: Option<JoinHandle<()>>,
     /// When to try again if nothing runs, and how long the wait before that is.
     retry: (Instant, Duration),
 }
@@ -94,7 +96,17 @@ impl Keeper {
         let ((key, name), mut inputs) = (around.board.enter(name), Inputs::default());
         inputs.add([launch.path.clone()]);
         let retry = (Instant::now() + FIRST_RETRY, FIRST_RETRY);
-        Self { around: around.clone(), key, name, launch, tenant, inputs, running: None, retry }
+        Self {
+            around: around.clone(),
+            key,
+            name,
+            launch,
+            tenant,
+            inputs,
+            running: None,
+            retired: None,
+            retry,
+        }
     }
 
     fn spawn(mut self) -> Handle {
@@ -137,6 +149,15 @@ impl Keeper {
         plan.name.clone_from(&self.name);
         self.inputs = Inputs::of(&plan);
         self.inputs.date_back(&before);
+        // An editor that saves in place leaves the file empty for a moment.
+        if plan.atoms.is_empty()
+            && errors.is_empty()
+            && self.running.is_some()
+            && plan.path.metadata().is_ok_and(|file| file.len() == 0)
+        {
+            let error = Diagnostic::unplaced(format!("{} is empty", plan.path.display()));
+            return Err(error.help("to stop a tenant, remove its file").into());
+        }
         let loaded = self.around.host.load_plan(plan, errors, &self.tenant).await;
         self.inputs
             .add(loaded.as_ref().map_or_else(|_| before.paths(), |provision| provision.inputs()));
@@ -161,10 +182,12 @@ impl Keeper {
         let application = Application::launch_until(vec![provision], give_up).await?;
         if let Some(old) = self.serve(application) {
             tracing::info!(provision = self.name, "reloaded");
-            self.around.retiring.spawn(async move {
+            let earlier = self.retired.take();
+            self.retired = Some(self.around.retiring.spawn(async move {
                 old.shutdown(grace).await;
+                futures_util::future::join_all(earlier).await;
                 drop(overlaps);
-            });
+            }));
         }
         Ok(())
     }

@@ -51,7 +51,7 @@ pub(crate) struct Session {
     /// `None` on MySQL, which reports its types as they are.
     aliases: Option<Aliases>,
     /// Whether the schema has routines or views, through which a query could write.
-    queries_may_write: bool,
+    pub queries_may_write: bool,
     /// Whether it has any stored program at all.
     has_programs: bool,
     /// Whether this borrower called a function that may be newer than those two facts.

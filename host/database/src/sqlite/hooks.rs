@@ -45,6 +45,7 @@ pub(super) unsafe fn install(database: *mut ffi::sqlite3, hooks: *const Hooks) {
 unsafe extern "C" fn progress(hooks: *mut c_void) -> c_int {
     // SAFETY: `install` registered this pointer.
     let hooks = unsafe { &*hooks.cast::<Hooks>() };
+    super::lanes::pause();
     hooks.interrupted.load(Relaxed).into()
 }
 

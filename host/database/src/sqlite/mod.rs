@@ -7,6 +7,7 @@ mod engine;
 mod error;
 mod handle;
 mod hooks;
+mod lanes;
 mod prepared;
 mod values;
 
@@ -58,7 +59,8 @@ impl Session {
         work: impl FnOnce(&mut Engine) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let engine = self.engine.clone();
-        blocking(move || work(engine.lock().as_mut().ok_or_else(closed)?)).await
+        blocking(move || lanes::taking_turns(|| work(engine.lock().as_mut().ok_or_else(closed)?)))
+            .await
     }
 
     /// For work that waits for neither the disk nor a lock, and is cheaper than changing threads.

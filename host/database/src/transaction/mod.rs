@@ -158,6 +158,29 @@ impl Transaction {
         self.has_written
     }
 
+    /// As [`Self::has_written`], but also true if a query may have written through a view. On
+    /// PostgreSQL that takes a round trip, and a row lock counts too.
+    pub async fn may_have_written(&mut self) -> Result<bool, Error> {
+        const ASK: &str = "SELECT pg_catalog.txid_current_if_assigned() IS NOT NULL";
+        match self.lease.session() {
+            _ if self.has_written => Ok(true),
+            Session::Sqlite(_) => Ok(false),
+            Session::Mysql(session) => Ok(session.queries_may_write),
+            Session::Postgres(_) => {
+                let answer =
+                    self.query(&Statement::trusted(Dialect::Postgres, ASK)?, &[], 1 << 10).await?;
+                // The question itself calls a function that is not known to be harmless.
+                self.has_written = answer.rows != [[Value::Boolean(false)]];
+                Ok(self.has_written)
+            }
+        }
+    }
+
+    /// From now on, acts as if it had begun with [`Begin::savepoints`].
+    pub fn survive_errors(&mut self) {
+        self.fences_statements = self.dialect() == Dialect::Postgres;
+    }
+
     /// Whether it keeps every other writer of its SQLite file waiting.
     pub fn holds_writer_lock(&self) -> bool {
         self.lease.writer.is_some()

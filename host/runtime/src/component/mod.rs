@@ -44,6 +44,9 @@ pub(crate) struct Compiled {
     pub(crate) engine: Arc<Engine>,
     pub(crate) pre: InstancePre<Guest>,
     pub(crate) shape: Shape,
+    pub(crate) initial_memory: u64,
+    /// The places that an instance takes in the pool, each with one memory and two tables.
+    pub(crate) seats: u32,
     pub(crate) lifecycle: Option<Lifecycle>,
     pub(crate) provider: Option<ProviderExports>,
     pub(crate) descriptor: Descriptor,
@@ -133,7 +136,17 @@ impl Loader {
             }
             None => Descriptor::default(),
         };
+        let needs = component.resources_required();
+        let seats = needs
+            .as_ref()
+            .map_or(2, |needs| needs.num_memories.max(needs.num_tables.div_ceil(2)).max(1));
+        let initial_memory = needs
+            .and_then(|needs| needs.max_initial_memory_size)
+            .unwrap_or(0)
+            .saturating_mul(1 << 16);
         Ok(Compiled {
+            initial_memory,
+            seats,
             digest,
             engine: self.engine.clone(),
             pre,

@@ -4,17 +4,17 @@ pub(crate) mod bindings;
 mod limiter;
 mod outbound;
 mod output;
+mod profile;
 mod registry;
 mod scopes;
+mod stdout;
 mod wasi;
 
 use std::any::Any;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use elements_provision::{AtomLimits, Grants, Secrets, format_size};
+use elements_provision::{AtomLimits, format_size};
 use elements_scope::{Failure, Kind, Resources};
-use tokio::sync::Semaphore;
 use tracing::Span;
 use wasmtime::component::{HasSelf, Linker, Resource, ResourceTable, ResourceTableError};
 use wasmtime::{Store, Trap, UpdateDeadline};
@@ -22,49 +22,11 @@ use wasmtime::{Store, Trap, UpdateDeadline};
 use self::bindings::elements::atom as wit;
 use self::limiter::Limiter;
 use self::output::Output;
+pub(crate) use self::profile::Profile;
 use self::scopes::Opened;
 use crate::call::Call;
-use crate::tenancy::{Bucket, Budget};
 use crate::wiring::Binding;
 use crate::{Declared, Service};
-
-/// What all instances of an atom have in common.
-pub(crate) struct Profile {
-    pub(crate) provision: Arc<str>,
-    pub(crate) name: Arc<str>,
-    pub(crate) limits: AtomLimits,
-    pub(crate) grants: Grants,
-    pub(crate) secrets: Arc<Secrets>,
-    pub(crate) budget: Arc<Budget>,
-    pub(crate) log_volume: Bucket,
-    /// Since the last line that was logged.
-    pub(crate) dropped_lines: AtomicU64,
-    /// One permit for each outbound request that may be under way.
-    pub(crate) sockets: Arc<Semaphore>,
-}
-
-impl Profile {
-    /// For an instance that only describes itself. That is done once for each component, so low
-    /// limits of one atom must not fail it for others.
-    pub(crate) fn of_probe(limits: &AtomLimits) -> Self {
-        let default = AtomLimits::default();
-        Self {
-            provision: "".into(),
-            name: "the atom".into(),
-            limits: AtomLimits {
-                memory: limits.memory.max(default.memory),
-                stack: limits.stack,
-                ..default
-            },
-            grants: Grants::default(),
-            secrets: Arc::default(),
-            budget: Arc::default(),
-            log_volume: Bucket::new(4 << 10),
-            dropped_lines: AtomicU64::new(0),
-            sockets: Arc::new(Semaphore::new(0)),
-        }
-    }
-}
 
 /// The data of an instance's store, on which built-ins implement their interfaces.
 pub struct Guest {

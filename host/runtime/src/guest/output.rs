@@ -1,6 +1,6 @@
 //! What an atom writes, on its way to the log.
 
-use std::io::{self, Write};
+use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -13,8 +13,8 @@ use tokio::io::AsyncWrite;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamError, StreamResult};
 
-use super::Profile;
 pub(super) use super::bindings::elements::atom::log::Level;
+use super::{Profile, stdout};
 
 /// The longest line that is logged whole, and the most that a stream holds back.
 const LINE_LIMIT: usize = 8 << 10;
@@ -120,7 +120,11 @@ struct Buffer {
 }
 
 impl Buffer {
-    fn push(&mut self, bytes: &[u8]) {
+    /// Says whether there was room.
+    fn push(&mut self, bytes: &[u8]) -> bool {
+        if self.route == Route::Stdout {
+            return stdout::write(bytes);
+        }
         self.held.extend_from_slice(bytes);
         if self.route != Route::LogAfterCall || self.held.len() > LINE_LIMIT {
             self.flush(
@@ -130,6 +134,11 @@ impl Buffer {
         if self.held.len() > LINE_LIMIT {
             self.flush_all();
         }
+        true
+    }
+
+    fn is_ready(&self) -> bool {
+        self.route != Route::Stdout || stdout::is_written()
     }
 
     fn flush_all(&mut self) {
@@ -137,15 +146,10 @@ impl Buffer {
     }
 
     fn flush(&mut self, length: usize) {
-        let ready = &self.held[..length];
-        if self.route == Route::Stdout {
-            // A reader that has gone away, such as `head`, is no fault of the atom.
-            let mut stdout = io::stdout().lock();
-            let _ = stdout.write_all(ready).and_then(|()| stdout.flush());
-        } else {
-            let level = if self.route == Route::Log { Level::Info } else { Level::Warn };
-            String::from_utf8_lossy(ready).lines().for_each(|line| log(&self.profile, level, line));
-        }
+        let level = if self.route == Route::Log { Level::Info } else { Level::Warn };
+        String::from_utf8_lossy(&self.held[..length])
+            .lines()
+            .for_each(|line| log(&self.profile, level, line));
         self.held.drain(..length);
     }
 }
@@ -177,15 +181,19 @@ impl StdoutStream for Stream {
 
 #[async_trait::async_trait]
 impl Pollable for Stream {
-    async fn ready(&mut self) {}
+    async fn ready(&mut self) {
+        if !self.0.lock().is_ready() {
+            stdout::written().await;
+        }
+    }
 }
 
 impl OutputStream for Stream {
     fn write(&mut self, bytes: Bytes) -> StreamResult<()> {
-        if bytes.len() > LINE_LIMIT {
+        if bytes.len() > LINE_LIMIT || !self.0.lock().push(&bytes) {
             return Err(StreamError::trap("wrote more than `check-write` permitted"));
         }
-        self.0.lock().push(&bytes);
+
         Ok(())
     }
 
@@ -194,7 +202,7 @@ impl OutputStream for Stream {
     }
 
     fn check_write(&mut self) -> StreamResult<usize> {
-        Ok(LINE_LIMIT)
+        Ok(if self.0.lock().is_ready() { LINE_LIMIT } else { 0 })
     }
 }
 
@@ -205,8 +213,7 @@ impl AsyncWrite for Stream {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let length = bytes.len().min(LINE_LIMIT);
-        self.0.lock().push(&bytes[..length]);
-        Poll::Ready(Ok(length))
+        Poll::Ready(Ok(if self.0.lock().push(&bytes[..length]) { length } else { 0 }))
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use elements_provision::format_size;
 use elements_scope::{Failure, Kind, Tally};
 use parking_lot::Mutex;
+
+use super::Slots;
 
 const RECENT_FAILURES: usize = 20;
 
@@ -34,6 +36,7 @@ pub struct RecentFailure {
 #[derive(Default)]
 pub(crate) struct Account {
     pub(crate) memory: AtomicU64,
+    seats: AtomicU32,
     atoms: Mutex<HashMap<Arc<str>, Arc<Figures>>>,
     failures: Mutex<VecDeque<RecentFailure>>,
 }
@@ -89,11 +92,18 @@ pub(crate) struct Budget {
     pub(crate) account: Arc<Account>,
     pub(crate) figures: Arc<Figures>,
     pub(crate) limit: u64,
+    /// The places in the engine's pool.
+    pub(crate) seats: Arc<Slots>,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { account: Arc::default(), figures: Arc::default(), limit: u64::MAX }
+        Self {
+            account: Arc::default(),
+            figures: Arc::default(),
+            limit: u64::MAX,
+            seats: Arc::new(Slots::new(0)),
+        }
     }
 }
 
@@ -102,8 +112,28 @@ impl Budget {
         Reservation { budget: self.clone(), bytes: 0 }
     }
 
+    /// Takes places in the pool for one instance. Admission goes by an estimate, which calls by
+    /// name and nested scopes can exceed; this is what keeps them from crowding others out.
+    pub(crate) fn seat(self: &Arc<Self>, count: u32) -> Result<Seat, Failure> {
+        if !self.seats.claim(&self.account.seats, count) {
+            return Err(Failure::new(
+                Kind::Unavailable,
+                "the provision holds its whole share of the host's instances",
+            ));
+        }
+        Ok(Seat(self.clone(), count))
+    }
+
     pub(crate) fn is_half_free(&self) -> bool {
         self.account.memory.load(Ordering::Relaxed) <= self.limit / 2
+    }
+}
+
+pub(crate) struct Seat(Arc<Budget>, u32);
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.0.seats.release(&self.0.account.seats, self.1);
     }
 }
 
@@ -116,7 +146,7 @@ pub struct Reservation {
 impl Reservation {
     /// Adds to it, unless that would pass the budget.
     pub fn grow(&mut self, bytes: usize) -> Result<(), Failure> {
-        let (Budget { account, figures, limit }, bytes) = (&*self.budget, bytes as u64);
+        let (Budget { account, figures, limit, .. }, bytes) = (&*self.budget, bytes as u64);
         let add = |used: u64| used.checked_add(bytes).filter(|total| total <= limit);
         account.memory.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).map_err(|_| {
             let message = format!(

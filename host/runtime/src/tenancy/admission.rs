@@ -1,8 +1,10 @@
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::task::Poll;
 
 use elements_provision::ProvisionLimits;
-use elements_scope::{Deadline, Failure, Kind};
+use elements_scope::{Cancel, Deadline, Failure, Kind};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::slots::Taken;
@@ -59,6 +61,7 @@ impl Admission {
         &self,
         instances: u32,
         deadline: Deadline,
+        cancel: &Cancel,
     ) -> Result<Ticket<'_>, Failure> {
         if let Ok(_running) = self.running.try_acquire()
             && let Some(_slots) = self.slots.try_take(&self.held_slots, instances)
@@ -80,14 +83,20 @@ impl Admission {
             let _next = self.next_for_slots.lock().await;
             Some(Ticket { _running, _slots: self.slots.take(&self.held_slots, instances).await })
         };
-        tokio::time::timeout(deadline.remaining(), Box::pin(turn)).await.ok().flatten().ok_or_else(
-            || {
-                let message = format!(
-                    "{running} scopes may run (`limits.running-scopes`), and none ended in time"
-                );
-                Failure::new(Kind::Unavailable, message)
-            },
-        )
+        let mut turn = Box::pin(turn);
+        let turn =
+            poll_fn(
+                |cx| if cancel.is_cancelled() { Poll::Ready(None) } else { turn.as_mut().poll(cx) },
+            );
+        tokio::time::timeout(deadline.remaining(), turn).await.ok().flatten().ok_or_else(|| {
+            if cancel.is_cancelled() {
+                return Failure::new(Kind::Cancelled, "the caller went away while it waited");
+            }
+            let message = format!(
+                "{running} scopes may run (`limits.running-scopes`), and none ended in time"
+            );
+            Failure::new(Kind::Unavailable, message)
+        })
     }
 
     /// How many calls are running, and how many are waiting.

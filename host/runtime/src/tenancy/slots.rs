@@ -3,7 +3,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-/// The host's room for running instances.
+/// The host's room for instances.
 ///
 /// A provision gets more only while it holds less than is free. One alone can so take half, two a
 /// third each, and however many are stuck, a newcomer finds some left.
@@ -26,12 +26,23 @@ impl Slots {
 
     /// `held` counts the slots of the provision that asks.
     pub(crate) fn try_take<'a>(&'a self, held: &'a AtomicU32, count: u32) -> Option<Taken<'a>> {
+        self.claim(held, count).then(|| Taken { slots: self, held, count })
+    }
+
+    /// As [`Self::try_take`], for a caller that sees to [`Self::release`] itself.
+    pub(super) fn claim(&self, held: &AtomicU32, count: u32) -> bool {
         let mut free = self.free.lock();
-        (held.load(Ordering::Relaxed) + count <= *free).then(|| {
+        let fits = held.load(Ordering::Relaxed) + count <= *free;
+        if fits {
             *free -= count;
             held.fetch_add(count, Ordering::Relaxed);
-            Taken { slots: self, held, count }
-        })
+        }
+        fits
+    }
+
+    pub(super) fn release(&self, held: &AtomicU32, count: u32) {
+        held.fetch_sub(count, Ordering::Relaxed);
+        *self.free.lock() += count;
     }
 
     pub(crate) async fn take<'a>(&'a self, held: &'a AtomicU32, count: u32) -> Taken<'a> {
@@ -47,8 +58,7 @@ impl Slots {
 
 impl Drop for Taken<'_> {
     fn drop(&mut self) {
-        self.held.fetch_sub(self.count, Ordering::Relaxed);
-        *self.slots.free.lock() += self.count;
+        self.slots.release(self.held, self.count);
         self.slots.freed.notify_waiters();
     }
 }

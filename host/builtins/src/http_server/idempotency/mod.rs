@@ -4,6 +4,7 @@
 mod store;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use elements_provision::{Diagnostic, Diagnostics, Place};
@@ -15,7 +16,7 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 
-use self::store::Store;
+use self::store::{Store, Stored};
 use super::routes::{Request, Response};
 use crate::quantity::Span;
 use crate::sql::DataSource;
@@ -122,6 +123,7 @@ impl Idempotency {
         let target = head.uri.path_and_query().map_or("", |target| target.as_str());
         Ok(Some(Keyed {
             store: &self.store,
+            unsettled: AtomicBool::new(false),
             id: digest([key].into_iter().chain(caller)),
             fingerprint: digest([head.method.as_str().as_bytes(), target.as_bytes(), body]),
         }))
@@ -131,11 +133,24 @@ impl Idempotency {
 /// A request with a key. Both digests are stored, so how they are made is part of the format.
 pub(super) struct Keyed<'a> {
     store: &'a Store,
+    /// Whether the response is stored as one whose scope has other stores still to commit.
+    unsettled: AtomicBool,
     id: String,
     fingerprint: String,
 }
 
 impl Keyed<'_> {
+    /// Records how the scope has ended, if its own transaction could not.
+    pub(super) async fn settle(&self, failure: Option<&Failure>) {
+        match failure {
+            None if self.unsettled.load(Ordering::Acquire) => self.store.mark(&self.id, true).await,
+            Some(failure) if failure.kind == Kind::PartialCommit => {
+                self.store.mark(&self.id, false).await
+            }
+            _ => {}
+        }
+    }
+
     /// Runs `handler` and stores its response, unless the key has one already.
     pub(super) async fn once(
         &self,
@@ -152,10 +167,17 @@ impl Keyed<'_> {
         match self.store.claim(resources, &self.id, &self.fingerprint).await? {
             None => {
                 let response = handler.await?;
-                self.store.complete(resources, &self.id, &response).await?;
+                self.unsettled.store(
+                    self.store.complete(resources, &self.id, &response).await?,
+                    Ordering::Release,
+                );
                 Ok(response)
             }
-            Some((fingerprint, mut response)) if fingerprint == self.fingerprint => {
+            Some(Stored { fingerprint, settled: false, .. }) if fingerprint == self.fingerprint => {
+                // The first request may be just about to settle it.
+                Err(refusal(500, "the first request with this Idempotency-Key may have taken effect only in part".to_owned()).retryable())
+            }
+            Some(Stored { fingerprint, mut response, .. }) if fingerprint == self.fingerprint => {
                 // Providers must not commit anything for a repeat either.
                 resources.abort();
                 response

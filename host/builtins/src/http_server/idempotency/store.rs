@@ -12,6 +12,14 @@ use crate::sql::{DataSource, failure};
 /// The version of the table, and of the digests and headers in it.
 const FORMAT: i64 = 1;
 
+/// What a key has.
+pub(super) struct Stored {
+    pub(super) fingerprint: String,
+    pub(super) response: Response,
+    /// Whether every store of its scope is known to have committed.
+    pub(super) settled: bool,
+}
+
 pub(super) struct Store {
     source: Arc<DataSource>,
     lifetime: Duration,
@@ -19,6 +27,7 @@ pub(super) struct Store {
     select: Statement,
     renew: Statement,
     complete: Statement,
+    mark: Statement,
     purge: Statement,
 }
 
@@ -27,7 +36,7 @@ impl Store {
         let dialect = source.pool().dialect();
         let statement = |sql: &str| Statement::trusted(dialect, sql).map_err(failure);
         let into = "INTO _elements_idempotency (id, fingerprint, expires) VALUES (?, ?, ?)";
-        let select = "SELECT fingerprint, expires, status, headers, body FROM _elements_idempotency WHERE id = ?";
+        let select = "SELECT fingerprint, expires, status, headers, body, settled FROM _elements_idempotency WHERE id = ?";
         let (insert, select) = match dialect {
             Dialect::Mysql => {
                 (format!("INSERT IGNORE {into}"), format!("{select} LOCK IN SHARE MODE"))
@@ -41,8 +50,9 @@ impl Store {
                 "UPDATE _elements_idempotency SET fingerprint = ?, expires = ? WHERE id = ? AND expires = ?",
             )?,
             complete: statement(
-                "UPDATE _elements_idempotency SET status = ?, headers = ?, body = ? WHERE id = ?",
+                "UPDATE _elements_idempotency SET status = ?, headers = ?, body = ?, settled = ? WHERE id = ?",
             )?,
+            mark: statement("UPDATE _elements_idempotency SET settled = ? WHERE id = ?")?,
             purge: statement("DELETE FROM _elements_idempotency WHERE expires <= ?")?,
             source,
             lifetime,
@@ -51,7 +61,7 @@ impl Store {
 
     pub(super) async fn create(&self) -> Result<(), Failure> {
         let table = "CREATE TABLE IF NOT EXISTS _elements_idempotency (id VARCHAR(64) PRIMARY KEY, \
-                     fingerprint VARCHAR(64) NOT NULL, expires BIGINT NOT NULL, status INTEGER";
+                     fingerprint VARCHAR(64) NOT NULL, expires BIGINT NOT NULL, status INTEGER, settled INTEGER";
         let index = "CREATE INDEX IF NOT EXISTS _elements_idempotency_expires ON _elements_idempotency (expires)";
         let script = match self.source.pool().dialect() {
             Dialect::Sqlite => format!("{table}, headers BLOB, body BLOB); {index}"),
@@ -70,7 +80,7 @@ impl Store {
         resources: &Resources,
         id: &str,
         fingerprint: &str,
-    ) -> Result<Option<(String, Response)>, Failure> {
+    ) -> Result<Option<Stored>, Failure> {
         let session = self.source.host_session(resources);
         let (id, fingerprint) = (Value::Text(id.to_owned()), Value::Text(fingerprint.to_owned()));
         let expires = Value::Integer(milliseconds(SystemTime::now() + self.lifetime));
@@ -90,7 +100,7 @@ impl Store {
             .rows
             .pop()
             .ok_or_else(raced)?;
-        match <[Value; 5]>::try_from(row) {
+        match <[Value; 6]>::try_from(row) {
             Ok([_, Value::Integer(old), ..]) if old <= milliseconds(SystemTime::now()) => {
                 let renewed = session
                     .execute(&self.renew, &[fingerprint, expires, id, Value::Integer(old)])
@@ -104,21 +114,25 @@ impl Store {
                     Value::Integer(status),
                     Value::Bytes(headers),
                     Value::Bytes(body),
+                    settled,
                 ],
-            ) => Ok(Some((
-                fingerprint,
-                response(u16::try_from(status).unwrap_or_default(), decode(&headers), body)?,
-            ))),
+            ) => {
+                let response =
+                    response(u16::try_from(status).unwrap_or_default(), decode(&headers), body)?;
+                Ok(Some(Stored { fingerprint, response, settled: settled == Value::Integer(1) }))
+            }
             _ => Err(Failure::new(Kind::Failed, "a row of `_elements_idempotency` is damaged")),
         }
     }
 
+    /// Says whether the scope has written to another store, whose commit may yet fail.
     pub(super) async fn complete(
         &self,
         resources: &Resources,
         id: &str,
         response: &Response,
-    ) -> Result<(), Failure> {
+    ) -> Result<bool, Failure> {
+        let unsettled = resources.written_stores() > 1;
         let lines = response
             .headers()
             .iter()
@@ -127,9 +141,35 @@ impl Store {
             Value::Integer(response.status().as_u16().into()),
             Value::Bytes(lines.flatten().copied().collect()),
             Value::Bytes(response.body().to_vec()),
+            Value::Integer((!unsettled).into()),
             Value::Text(id.to_owned()),
         ];
-        self.source.host_session(resources).execute(&self.complete, &params).await.map(drop)
+        self.source
+            .host_session(resources)
+            .execute(&self.complete, &params)
+            .await
+            .map(|_| unsettled)
+    }
+
+    pub(super) async fn mark(&self, id: &str, settled: bool) {
+        if let Err(error) = self
+            .alone(&self.mark, &[Value::Integer(settled.into()), Value::Text(id.to_owned())])
+            .await
+        {
+            tracing::warn!("the outcome for an idempotency key was not recorded: {error}");
+        }
+    }
+
+    /// Runs a statement in a transaction of its own.
+    async fn alone(
+        &self,
+        statement: &Statement,
+        params: &[Value],
+    ) -> Result<(), elements_database::Error> {
+        let mut transaction =
+            self.source.pool().begin(Begin { write: true, ..Begin::default() }).await?;
+        transaction.execute(statement, params).await?;
+        transaction.commit().await
     }
 
     /// Deletes expired keys now and then, for ever.
@@ -139,15 +179,9 @@ impl Store {
                 self.lifetime.clamp(Duration::from_secs(1), Duration::from_secs(60)),
             )
             .await;
-            let purge = async {
-                let mut transaction =
-                    self.source.pool().begin(Begin { write: true, ..Begin::default() }).await?;
-                transaction
-                    .execute(&self.purge, &[Value::Integer(milliseconds(SystemTime::now()))])
-                    .await?;
-                transaction.commit().await
-            };
-            if let Err(error) = purge.await {
+            if let Err(error) =
+                self.alone(&self.purge, &[Value::Integer(milliseconds(SystemTime::now()))]).await
+            {
                 tracing::warn!("expired idempotency keys are left for later: {error}");
             }
         }

@@ -46,6 +46,8 @@ pub(in crate::sql) struct Footprint {
     began: u64,
     has_inserted: bool,
     everything: bool,
+    /// It has sent a query to a server, where a view can hide a write.
+    in_doubt: bool,
     updates: Vec<(Arc<Region>, Option<String>)>,
 }
 
@@ -56,6 +58,14 @@ impl Footprint {
 
     pub(in crate::sql) fn touch_everything(&mut self) {
         self.everything = true;
+    }
+
+    pub(in crate::sql) fn doubt(&mut self) {
+        self.in_doubt = true;
+    }
+
+    pub(in crate::sql) fn is_in_doubt(&self) -> bool {
+        self.in_doubt && !self.everything
     }
 
     pub(super) fn insert(&mut self) {
@@ -71,7 +81,7 @@ impl Footprint {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        !self.has_inserted && !self.everything && self.updates.is_empty()
+        !self.has_inserted && !self.in_doubt && !self.everything && self.updates.is_empty()
     }
 }
 
@@ -156,6 +166,10 @@ impl Cache {
             self.clear();
             self.suspensions.fetch_sub(1, Ordering::AcqRel);
         }
+    }
+
+    pub(in crate::sql) fn is_used(&self) -> bool {
+        !self.regions.read().is_empty()
     }
 
     pub(in crate::sql) fn clear(&self) {

@@ -41,13 +41,27 @@ impl WasiHttpView for Guest {
     fn http(&mut self) -> WasiHttpCtxView<'_> {
         let (scope, span) = (self.current().ok().and_then(|call| call.scope.clone()), self.span());
         let sender = Sender { profile: self.profile.clone(), scope, span };
+        let mut ctx = WasiHttpCtx::new();
+        ctx.set_field_size_limit(sender.bytes_per_handle());
         let Outbound { ctx, sender } =
-            &mut **self.outbound.insert(Box::new(Outbound { ctx: WasiHttpCtx::new(), sender }));
+            &mut **self.outbound.insert(Box::new(Outbound { ctx, sender }));
         WasiHttpCtxView { hooks: sender, table: &mut self.table, ctx }
     }
 }
 
+impl Sender {
+    /// Header fields and body chunks lie in the host's memory. With every handle that an instance
+    /// may hold, they come to about as much as its own memory.
+    fn bytes_per_handle(&self) -> usize {
+        let limits = &self.profile.limits;
+        (limits.memory / u64::from(limits.handles)).clamp(8 << 10, 128 << 10) as usize
+    }
+}
+
 impl WasiHttpHooks for Sender {
+    fn p2_outgoing_body_chunk_size(&mut self) -> usize {
+        self.bytes_per_handle()
+    }
     fn send_request(
         &mut self,
         mut request: Request<WasiBody>,
