@@ -136,6 +136,27 @@ fn inspect_shows_imports_exports_routes_and_the_schema() {
 }
 
 #[test]
+fn db_finds_its_database_in_a_provision() {
+    let project = Project::empty();
+    project.write(
+        "two.yaml",
+        "accounts: [{id: 1, owner: Ada, balance: 5}, {id: 2, owner: Ben, balance: 7}]",
+    );
+    let url = "database-url=sqlite:here.db";
+    let db = |verb, more: &[&str]| {
+        project.run(
+            &[&["db", verb, "--provision", "@provisions/bank.yaml", "--set", url], more].concat(),
+        )
+    };
+    let report = || project.run(&["@provisions/report.yaml", url]).stdout;
+    report();
+    assert_eq!([db("seed", &["two.yaml"]).code, db("verify", &["two.yaml"]).code], [Some(0); 2]);
+    assert_has!(report(), "Ada", "12");
+    assert_eq!([db("clean", &[]).code, db("verify", &["two.yaml"]).code], [Some(0), Some(1)]);
+    assert_has!(db("export", &["--data-source", "other"]).stderr, "`--data-source database`");
+}
+
+#[test]
 fn a_usage_error_exits_2() {
     for arguments in [&[][..], &["--nonsense"], &["port=1"], &["check"], &["end"]] {
         assert_eq!(Project::empty().run(arguments).code, Some(2), "{arguments:?}");

@@ -152,9 +152,11 @@ macro_rules! to_value {
 to_value! {
     Value => |value| value.clone();
     bool => |value| Value::Boolean(*value);
-    i8, i16, i32, i64, u16, u32 => |value| Value::Integer(i64::from(*value));
+    i64 => |value| Value::Integer(*value);
+    i8, i16, i32, u16, u32 => |value| Value::Integer(i64::from(*value));
     u64 => |value| i64::try_from(*value).map_or_else(|_| Value::Decimal(value.to_string()), Value::Integer);
-    f32, f64 => |value| Value::Float(f64::from(*value));
+    f64 => |value| Value::Float(*value);
+    f32 => |value| Value::Float(f64::from(*value));
     str, String => |value| Value::Text(value.to_string());
     [u8], Vec<u8> => |value| Value::Bytes(value.to_vec());
     Decimal => |value| Value::Decimal(value.0.clone());

@@ -14,7 +14,9 @@ use self::client::Client;
 
 type Figures = Vec<(&'static str, f64)>;
 
-const BENCHMARKS: [(&str, fn() -> Figures); 3] =
+type Benchmark = (&'static str, fn() -> Figures);
+
+const BENCHMARKS: [Benchmark; 3] =
     [("neighbour", neighbour), ("tenants", tenants), ("endurance", endurance)];
 
 fn main() {

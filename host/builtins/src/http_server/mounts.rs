@@ -28,7 +28,10 @@ pub(super) struct Mounts {
 pub(super) type Owners = parking_lot::RwLock<std::collections::HashMap<String, Arc<str>>>;
 
 /// Ordered by length, the longest first.
-type Prefixes = Vec<(String, Arc<Site>)>;
+type Prefixes = Vec<Mounted>;
+
+/// A site below its prefix.
+type Mounted = (String, Arc<Site>);
 
 pub(super) struct Matched {
     pub(super) site: Arc<Site>,
@@ -94,7 +97,7 @@ impl Mounts {
 
     /// The sites for the request's host name. If it has none of its own and a provision has asked
     /// for it, then that provision too, whose sites alone may answer.
-    fn of_host(&self, head: &Parts) -> (&[(String, Arc<Site>)], Option<Arc<str>>) {
+    fn of_host(&self, head: &Parts) -> (&[Mounted], Option<Arc<str>>) {
         let (any, owners) = (self.hosts.get("").map_or(&[][..], Vec::as_slice), self.owners.read());
         if owners.is_empty() && self.hosts.len() == usize::from(!any.is_empty()) {
             return (any, None);
@@ -111,7 +114,7 @@ impl Mounts {
 }
 
 fn below<'a>(
-    prefixes: &'a [(String, Arc<Site>)],
+    prefixes: &'a [Mounted],
     path: &'a str,
 ) -> impl Iterator<Item = (&'a Arc<Site>, &'a str)> {
     prefixes.iter().filter_map(move |(prefix, site)| match path.strip_prefix(prefix.as_str())? {
@@ -120,7 +123,7 @@ fn below<'a>(
     })
 }
 
-fn miss(prefixes: &[(String, Arc<Site>)], path: &str) -> Problem {
+fn miss(prefixes: &[Mounted], path: &str) -> Problem {
     let mut allowed: Vec<_> = below(prefixes, path)
         .flat_map(|(site, rest)| site.methods_at(rest))
         .map(Method::as_str)

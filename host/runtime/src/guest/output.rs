@@ -30,7 +30,7 @@ pub(super) fn log(profile: &Profile, level: Level, text: &str) {
     let (provision, atom) = (&*profile.provision, &*profile.name);
     if !profile.log_volume.take(text.len().min(LINE_LIMIT) + LINE_OVERHEAD) {
         profile.budget.figures.dropped_log_lines.fetch_add(1, Ordering::Relaxed);
-        if profile.dropped_lines.fetch_add(1, Ordering::Relaxed) % WARN_EVERY == 0 {
+        if profile.dropped_lines.fetch_add(1, Ordering::Relaxed).is_multiple_of(WARN_EVERY) {
             let limit = format_size(profile.limits.log_volume);
             tracing::warn!(
                 provision,
