@@ -2,12 +2,14 @@
 
 mod values;
 
+use std::net::SocketAddrV4;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use elements_sdk::Resource;
 use elements_sdk::prelude::*;
 use serde_json::{Value as Json, json};
+use wasip2::sockets::{instance_network, network, tcp_create_socket};
 
 use self::values::{from_json, to_json};
 
@@ -95,6 +97,19 @@ fn run_all(steps: &[Step], peer: Peer<'_>) -> Result<Json> {
     steps.iter().map(|step| run_one(step, peer)).collect()
 }
 
+/// Through WASI itself, because not every toolchain's C library has sockets.
+fn connect(address: SocketAddrV4) -> Result<(), network::ErrorCode> {
+    let socket = tcp_create_socket::create_tcp_socket(network::IpAddressFamily::Ipv4)?;
+    let address =
+        network::Ipv4SocketAddress { port: address.port(), address: address.ip().octets().into() };
+    socket.start_connect(
+        &instance_network::instance_network(),
+        network::IpSocketAddress::Ipv4(address),
+    )?;
+    socket.subscribe().block();
+    socket.finish_connect().map(drop)
+}
+
 /// The rotation keeps the optimiser from making a loop of it.
 fn descend(depth: u32) -> u32 {
     if depth == 0 { 0 } else { descend(depth - 1).rotate_left(7) ^ depth }
@@ -160,7 +175,7 @@ fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
         Step::Env(name) => json!(std::env::var(name).ok()),
         Step::ReadFile(path) => json!(std::fs::read_to_string(path).ok()),
         Step::WriteFile(path) => json!(std::fs::write(path, "written").is_ok()),
-        Step::Connect(address) => json!(std::net::TcpStream::connect(address.parse::<std::net::SocketAddr>()?).is_ok()),
+        Step::Connect(address) => json!(connect(address.parse()?).is_ok()),
         Step::Fetch(method, url) => {
             let reply = elements_sdk::client::request(method, url).json(&json!(["count"]))?.send()?;
             json!([reply.status, String::from_utf8(reply.body)?])
