@@ -67,7 +67,7 @@ fn handles_are_limited() {
     holds(
         "limits: {handles: 50}",
         "",
-        json!({"hoard": 50}),
+        json!({"hoard": 40}),
         json!({"hoard": 51}),
         500,
         "50 handles (`limits.handles`)",

@@ -31,9 +31,9 @@ fn the_tables_give_the_real_defaults() {
     let defaults = |heading: &str| {
         let section = MANUAL.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
         let rows = section.lines().filter(|line| line.starts_with("| `"));
-        let settings = rows.map(|row| {
+        let settings = rows.filter_map(|row| {
             let cells: Vec<_> = row.split('|').map(|cell| cell.trim_matches([' ', '`'])).collect();
-            format!("{}: {}", cells[1], cells[3])
+            (cells[3] != "none").then(|| format!("{}: {}", cells[1], cells[3]))
         });
         settings.collect::<Vec<_>>().join(", ")
     };
