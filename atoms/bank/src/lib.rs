@@ -106,8 +106,8 @@ impl Bank {
 
     /// Moves money.
     ///
-    /// The debit is written before the receiver is looked at. If there is none, the error rolls
-    /// it back.
+    /// The debit is written before the receiver is checked. If there is none, the error rolls it
+    /// back.
     #[post("/transfers")]
     fn transfer(
         &self,
@@ -118,8 +118,9 @@ impl Bank {
         if amount < 1 {
             return Err(Refusal::Unfit("the amount must be at least 1"));
         }
-        book(&entities, from, -amount)?;
-        book(&entities, to, amount)?;
+        let [sender, receiver] = lock_in_key_order(&entities, [from, to])?;
+        let debited = book(&entities, from, sender, -amount)?;
+        book(&entities, to, if to == from { Some(debited) } else { receiver }, amount)?;
         if let Some(audit) = &self.audit {
             audit.note(&format!("transfer from {from} to {to}"), amount);
         }
@@ -177,14 +178,24 @@ impl Bank {
     }
 }
 
-fn book(entities: &EntityManager, id: i64, cents: i64) -> Result<(), Refusal> {
-    let account = entities.find_locked(id, Lock::Exclusive)?;
-    let mut account: Account = account.ok_or(Refusal::Unknown("account", id))?;
+/// Transfers in opposite directions would deadlock if each locked its sender first.
+fn lock_in_key_order(entities: &EntityManager, [a, b]: [i64; 2]) -> Result<[Option<Account>; 2]> {
+    let lower = entities.find_locked(a.min(b), Lock::Exclusive)?;
+    let higher = entities.find_locked(a.max(b), Lock::Exclusive)?;
+    Ok(if a <= b { [lower, higher] } else { [higher, lower] })
+}
+
+fn book(
+    entities: &EntityManager,
+    id: i64,
+    account: Option<Account>,
+    cents: i64,
+) -> Result<Account, Refusal> {
+    let mut account = account.ok_or(Refusal::Unknown("account", id))?;
     account.balance = match account.balance.checked_add(cents) {
         Some(balance) if balance >= 0 => balance,
         Some(_) => return Err(Refusal::Overdrawn(id)),
         None => return Err(Refusal::Full(id)),
     };
-    entities.merge(account)?;
-    Ok(())
+    Ok(entities.merge(account)?)
 }

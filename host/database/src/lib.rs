@@ -78,10 +78,12 @@
 //! - MariaDB gives `Uuid` and `Json` only for table columns in a query, and `Text` elsewhere.
 //! - SQLite gives an expression as it is stored. It keeps moments as `2024-02-29 13:45:00.250` in
 //!   UTC, and a `DECIMAL` as a float, which is exact to 15 digits. A column declared `DECIMAL TEXT`
-//!   keeps any number of digits, but compares as text.
+//!   keeps any number of digits. A statement rounds what it stores to the column's scale, and
+//!   compares a `Decimal` parameter as a number.
 
 mod address;
 mod connection;
+mod decimal;
 mod dialect;
 mod error;
 mod migration;
@@ -109,5 +111,5 @@ pub use migration_files::read_migrations;
 pub use pool::{Pool, PoolStatistics};
 pub use settings::{Isolation, Settings};
 pub use statement::Statement;
-pub use transaction::{Begin, Cursor, Transaction};
+pub use transaction::{Begin, Cursor, Timeouts, Transaction};
 pub use value::{Done, Rows, Value};

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use sqlx::migrate::{Migrate, MigrateError, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteSynchronous};
-use sqlx::{AssertSqlSafe, ConnectOptions, Executor, Row, SqlSafeStr};
+use sqlx::{AssertSqlSafe, ConnectOptions, Executor, Row, SqlSafeStr, SqliteConnection};
 
 use crate::error::from_driver;
 use crate::pool::Stock;
 use crate::session::Target;
-use crate::{Error, ErrorKind, mysql, server};
+use crate::{Error, ErrorKind, mysql, server, sqlite};
 
 const TABLE: &str = "_sqlx_migrations";
 
@@ -66,7 +66,7 @@ pub(crate) async fn apply(stock: &Stock, migrations: &[Migration]) -> Result<usi
                 )
                 .disable_statement_logging();
             let mut connection = options.connect().await.map_err(unreachable)?;
-            let applied = run(&migrator, &mut connection).await;
+            let applied = run_on_sqlite(&migrator, &mut connection).await;
             server::close(connection).await;
             applied
         }
@@ -114,6 +114,26 @@ async fn run(migrator: &Migrator, connection: &mut impl Migrate) -> Result<usize
     // `Migrator::run` is the same, but its future is not `Send`.
     migrator.run_direct(None, connection, false).await?;
     Ok(migrator.iter().count().saturating_sub(before))
+}
+
+async fn run_on_sqlite(
+    migrator: &Migrator,
+    connection: &mut SqliteConnection,
+) -> Result<usize, MigrateError> {
+    // With a target below every version, this only checks that none is missing or half applied.
+    migrator.run_direct(Some(i64::MIN), connection, false).await?;
+    let (applied, mut count) = (connection.list_applied_migrations(TABLE).await?, 0);
+    for migration in migrator.iter() {
+        match applied.iter().find(|known| known.version == migration.version) {
+            Some(known) if known.checksum == migration.checksum => {}
+            Some(_) => return Err(MigrateError::VersionMismatch(migration.version)),
+            None => {
+                sqlite::migration::apply(connection, TABLE, migration).await?;
+                count += 1;
+            }
+        }
+    }
+    Ok(count)
 }
 
 /// The migrator has no lock for SQLite. This one is on a file of its own, because closing a second

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use sqlx::mysql::MySqlConnectOptions;
 use sqlx::postgres::PgConnectOptions;
 
 use crate::address::Location;
 use crate::sink::{Outcome, Sink};
-use crate::{Address, Error, Settings, Statement, Value, mysql, postgres, sqlite};
+use crate::{Address, Error, Settings, Statement, Timeouts, Value, mysql, postgres, sqlite};
 
 /// An address in the form that its driver takes.
 pub(crate) enum Target {
@@ -74,11 +75,20 @@ impl Session {
         }
     }
 
-    pub async fn begin(&mut self, write: bool) -> Result<(), Error> {
+    pub async fn begin(&mut self, write: bool, timeouts: Timeouts) -> Result<(), Error> {
         match self {
             Self::Sqlite(session) => session.begin(write).await,
-            Self::Postgres(session) => session.begin().await,
-            Self::Mysql(session) => session.script("START TRANSACTION").await,
+            Self::Postgres(session) => session.begin(write, timeouts).await,
+            Self::Mysql(session) => session.begin(timeouts).await,
+        }
+    }
+
+    /// The statements that give the open transaction these time-outs in place of those it has.
+    pub fn timeouts_sql(&mut self, timeouts: Timeouts) -> String {
+        match self {
+            Self::Sqlite(_) => String::new(),
+            Self::Postgres(session) => session.timeouts_sql(timeouts),
+            Self::Mysql(session) => session.timeouts_sql(timeouts),
         }
     }
 
@@ -122,9 +132,18 @@ impl Session {
     }
 
     /// Commits and cleans up. `at_stake` says whether the transaction is known to have written,
-    /// and is raised before a COMMIT is sent that may make anything durable.
-    pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
-        on_each!(self, session => session.commit(at_stake).await)
+    /// and from then on whether a COMMIT may have made anything durable. PostgreSQL is asked for
+    /// the outcome if its answer is lost, or takes longer than `patience`.
+    pub async fn commit(
+        &mut self,
+        at_stake: &mut bool,
+        patience: Duration,
+    ) -> Result<Condition, Error> {
+        match self {
+            Self::Sqlite(session) => session.commit().await,
+            Self::Postgres(session) => session.commit(at_stake, patience).await,
+            Self::Mysql(session) => session.commit(at_stake).await,
+        }
     }
 
     /// Cleans up, after a rollback if `in_transaction`.

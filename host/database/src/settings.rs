@@ -24,8 +24,8 @@ pub struct Settings {
     pub idle_timeout: Duration,
     /// The age at which a connection is no longer handed out. Default: 30 minutes.
     pub max_lifetime: Duration,
-    /// The longest wait for the answer to a COMMIT, after which its outcome is unknown.
-    /// Default: 30 seconds.
+    /// The longest wait for the outcome of a COMMIT, after which it is unknown. PostgreSQL is
+    /// asked within this time what became of one whose answer is lost. Default: 30 seconds.
     pub commit_timeout: Duration,
     /// Default: `None`, which is read committed on both servers. SQLite is always serializable.
     pub isolation: Option<Isolation>,

@@ -6,12 +6,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use elements_provision::{Declaration, Diagnostic, Diagnostics, Place, Secrets};
-use elements_scope::{Caller, Failure, Kind, ResourceProvider, Resources};
+use elements_scope::{
+    Caller, EffectEntry, Failure, Kind, LastingEffect, ResourceProvider, Resources, Role,
+};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use wasmtime::component::types::ComponentFunc;
 use wasmtime::component::{Linker, Val};
 
+use crate::call::Call;
 use crate::manager::ResourceManager;
 use crate::{Atom, Guest, Metrics, Probe};
 
@@ -125,6 +128,14 @@ pub struct Invocation<'a> {
     pub params: &'a [Val],
     /// Where its result goes, if it has one.
     pub results: &'a mut [Val],
+    pub(crate) call: &'a Call,
+}
+
+impl Invocation<'_> {
+    /// As [`Resources::begin_effect`], also for an atom that runs in no scope.
+    pub fn begin_effect(&self, effect: LastingEffect) -> Result<EffectEntry, Failure> {
+        self.call.begin_effect(effect)
+    }
 }
 
 /// One declared built-in. The life-cycle hooks run in the order listed.
@@ -218,6 +229,13 @@ impl Attachment<'_> {
     /// The provision's built-ins of type `T`, also those that are private to other files.
     pub fn all_services<T: Service>(&self) -> Vec<Arc<T>> {
         self.manager.nodes.iter().filter_map(|node| node.service_as()).collect()
+    }
+
+    /// How many stores the provision has, of all kinds.
+    pub fn stores(&self) -> usize {
+        let services = self.manager.nodes.iter().filter_map(|node| node.service());
+        let providers = services.filter_map(|service| service.clone().provider());
+        providers.filter(|provider| provider.role() != Role::Participant).count()
     }
 
     /// The component called `name` that it can see, whether or not that is wired to it.

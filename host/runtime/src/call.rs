@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use elements_scope::{
-    Caller, Cancel, Deadline, Failure, Kind, Resources, Scope, Shield, Slot, Terms,
+    Caller, Cancel, Deadline, EffectEntry, Failure, Kind, LastingEffect, Resources, Scope, Shield,
+    Slot, Terms,
 };
 use tokio::sync::MutexGuard;
 use tracing::{Instrument, Span};
@@ -103,6 +104,14 @@ impl Call {
     /// The atom that is called.
     pub(crate) fn atom(&self) -> usize {
         self.chain.atom
+    }
+
+    /// Enters an effect that the atom is about to have, in its scope or outside any.
+    pub(crate) fn begin_effect(&self, effect: LastingEffect) -> Result<EffectEntry, Failure> {
+        match &self.scope {
+            Some(scope) => scope.begin_effect(effect),
+            None => Ok(self.cancel.begin_effect(effect)),
+        }
     }
 
     /// Frees a hook that runs after the outcome is known from the scope's deadline and caller.

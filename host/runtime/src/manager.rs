@@ -214,7 +214,7 @@ impl ResourceManager {
                 opener: opener.cloned(),
             }))
         });
-        Providers::new(list.collect(), self.background.clone())
+        Providers::of(self.name.clone(), list.collect(), self.background.clone())
     }
 
     /// Calls a hook that has no parameters and runs outside any scope.

@@ -80,6 +80,12 @@ impl Metrics {
         for (cause, count) in figures.tally.aborts() {
             self.add("aborts_total", "Attempts that rolled back.", &[("cause", cause)], count);
         }
+        self.add(
+            "aborts_after_effects_total",
+            "Scopes that aborted after a lasting effect.",
+            &[],
+            figures.tally.aborts_after_effects(),
+        );
         self.add("commits_total", "Attempts that committed.", &[], figures.tally.commits());
         self.add(
             "retries_total",

@@ -2,8 +2,9 @@ use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
+use crate::commit::CommitOrder;
 use crate::provider::report;
-use crate::{Effect, Failure, Kind, Providers, ResourceProvider, Resources, Role, Scope};
+use crate::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Scope};
 
 /// How an attempt ended, short of failing for good.
 pub enum Verdict {
@@ -55,6 +56,7 @@ impl Attempt {
             Some(failure) => Err(failure),
             None if self.resources.abort_requested() => {
                 self.abort(None).await;
+                self.scope.report_abort(None);
                 return Ok(Verdict::Aborted);
             }
             None => self.commit().await,
@@ -68,6 +70,7 @@ impl Attempt {
     /// Aborts for good, without a retry.
     pub async fn abandon(mut self, cause: &Failure) {
         self.abort(Some(cause)).await;
+        self.scope.report_abort(Some(cause));
     }
 
     /// A conflict that the work swallowed, or turned into another error, is still the real cause.
@@ -79,8 +82,8 @@ impl Attempt {
     }
 
     pub(crate) async fn fail(mut self, failure: Failure) -> Result<Scope, Failure> {
-        if matches!(failure.kind, Kind::OutcomeUnknown | Kind::PartialCommit) {
-            self.resources.forbid_retry();
+        if failure.may_have_committed() {
+            self.resources.enter_commit();
         }
         self.abort(Some(&failure)).await;
         self.scope.clone_handle().retry(failure).await
@@ -91,14 +94,18 @@ impl Attempt {
         for provider in &self.scope.providers.list {
             self.resources.terms().bound(provider.on_prepare(&self.resources)).await?;
         }
+        let order = CommitOrder::new(&self.scope.providers, &self.resources);
+        order.announce().await?;
         self.resources.terms().check()?;
         self.resources.ensure_running()?;
+        if order.has_writes() {
+            self.resources.check_before_effect()?;
+        }
+        let entry = self.resources.enter_commit();
         self.resources.end();
-        let cancel = &self.resources.terms().cancel;
-        cancel.add_effect();
-        let effect = self.commit_stores().await;
+        let effect = order.commit().await;
         if effect != Ok(Effect::Durable) {
-            cancel.withdraw_effect();
+            entry.withdraw();
         }
         effect?;
         self.resources.terms().tally.commit();
@@ -113,7 +120,8 @@ impl Attempt {
     }
 
     async fn ask_participants(&self) -> Result<(), Failure> {
-        for provider in with_role(&self.scope.providers, Role::Participant) {
+        let providers = self.scope.providers.list.iter();
+        for provider in providers.filter(|provider| provider.role() == Role::Participant) {
             let answer = self.resources.terms().bound(provider.on_commit(&self.resources)).await;
             let asked_to_abort = || Failure::new(Kind::Veto, "it asked to abort");
             let refusal = self.cause(answer.err());
@@ -130,29 +138,6 @@ impl Attempt {
         Ok(())
     }
 
-    async fn commit_stores(&self) -> Result<Effect, Failure> {
-        let providers = &self.scope.providers;
-        let mut durable = Vec::new();
-        for store in with_role(providers, Role::Store).chain(with_role(providers, Role::Follower)) {
-            let name = store.name();
-            match store.on_commit(&self.resources).await {
-                Ok(Effect::None) => {}
-                Ok(Effect::Durable) => durable.push(name),
-                Err(failure) if durable.is_empty() => {
-                    return Err(failure.context(format_args!("`{name}` failed to commit")));
-                }
-                Err(failure) => {
-                    let done = durable.join("`, `");
-                    let message = format!(
-                        "partial commit: `{done}` committed, then `{name}` failed: {failure}"
-                    );
-                    return Err(Failure::new(Kind::PartialCommit, message));
-                }
-            }
-        }
-        Ok(if durable.is_empty() { Effect::None } else { Effect::Durable })
-    }
-
     async fn abort(&mut self, cause: Option<&Failure>) {
         let opened = std::mem::take(&mut self.opened);
         abort(&self.scope.providers.list[..opened], &self.resources, cause).await;
@@ -161,14 +146,16 @@ impl Attempt {
 
 impl Drop for Attempt {
     fn drop(&mut self) {
-        if self.opened > 0
+        if (self.opened > 0 || !self.resources.has_ended())
             && let Ok(runtime) = Handle::try_current()
         {
-            let (providers, opened) = (self.scope.providers.clone(), self.opened);
+            let (scope, opened) = (self.scope.clone_handle(), self.opened);
             let resources = self.resources.clone();
             let cause = Failure::new(Kind::Cancelled, "the call that opened the scope was stopped");
-            let abort =
-                async move { abort(&providers.list[..opened], &resources, Some(&cause)).await };
+            let abort = async move {
+                abort(&scope.providers.list[..opened], &resources, Some(&cause)).await;
+                scope.report_abort(Some(&cause));
+            };
             self.scope.providers.background.spawn_on(abort, &runtime);
         }
     }
@@ -185,19 +172,12 @@ impl Scope {
     }
 }
 
-fn with_role(
-    providers: &Providers,
-    role: Role,
-) -> impl Iterator<Item = &Arc<dyn ResourceProvider>> {
-    providers.list.iter().filter(move |provider| provider.role() == role)
-}
-
 async fn abort(
     opened: &[Arc<dyn ResourceProvider>],
     resources: &Resources,
     cause: Option<&Failure>,
 ) {
-    resources.end();
+    resources.end_in_abort();
     let outcome = resources.terms().tally.abort(cause);
     resources.span().record("outcome", outcome);
     // Stores go first: a participant may be slow, or want their locks for a scope of its own.

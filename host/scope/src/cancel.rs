@@ -5,6 +5,9 @@ use std::task::{Context, Poll, ready};
 
 use tokio::runtime::Handle;
 
+use crate::effects::Account;
+use crate::{EffectEntry, LastingEffect};
+
 /// The line between a caller and all scopes that work for it. It tells them that the caller has
 /// gone away, and the caller whether any has left something behind.
 #[derive(Clone, Debug, Default)]
@@ -16,7 +19,7 @@ struct State {
     forced: AtomicBool,
     shields: AtomicU32,
     /// The commits that are under way, and the effects that no abort undoes.
-    effects: AtomicU32,
+    effects: Account,
 }
 
 impl Cancel {
@@ -33,15 +36,17 @@ impl Cancel {
 
     /// Whether some of the work has taken effect, or may be about to, whatever happens to the rest.
     pub fn has_effects(&self) -> bool {
-        self.0.effects.load(Ordering::Acquire) > 0
+        self.0.effects.unrepeatable() > 0
     }
 
-    pub(crate) fn add_effect(&self) {
-        self.0.effects.fetch_add(1, Ordering::AcqRel);
+    /// Enters an effect that work outside any scope is about to have. Inside one, use
+    /// [`Resources::begin_effect`](crate::Resources::begin_effect).
+    pub fn begin_effect(&self, effect: LastingEffect) -> EffectEntry {
+        EffectEntry::new(effect, Vec::new(), Some(self.clone()))
     }
 
-    pub(crate) fn withdraw_effect(&self) {
-        self.0.effects.fetch_sub(1, Ordering::AcqRel);
+    pub(crate) fn account(&self) -> &Account {
+        &self.0.effects
     }
 
     /// Lets running work go on in spite of a cancellation, for as long as the guard lives. The

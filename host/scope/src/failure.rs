@@ -140,6 +140,12 @@ impl Failure {
         if blames_client { "refused" } else { self.kind.name() }
     }
 
+    /// Whether the work, or a part of it, may be durable although it failed. Doing it again could
+    /// pay twice.
+    pub fn may_have_committed(&self) -> bool {
+        matches!(self.kind, Kind::OutcomeUnknown | Kind::PartialCommit)
+    }
+
     /// The named fact, if the failure has it.
     pub fn detail(&self, name: &str) -> Option<&str> {
         self.details.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())

@@ -1,13 +1,12 @@
 use std::any::Any;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 use tracing::Span;
 use tracing::field::Empty;
 
 use crate::scope::Shared;
-use crate::{Failure, Kind, Terms};
+use crate::{EffectEntry, Failure, Kind, LastingEffect, Stake, Terms};
 
 /// State that a provider keeps for one attempt.
 pub trait Slot: Any + Send + Sync {
@@ -29,8 +28,11 @@ struct Inner {
 #[derive(Default)]
 struct State {
     ended: bool,
+    aborted: bool,
     abort_requested: bool,
     doom: Option<Failure>,
+    /// What dooms the attempt if it goes on to a lasting effect.
+    restart: Option<Failure>,
     /// The stores in use, and whether each has been written to.
     stores: Vec<(usize, bool)>,
     slots: Vec<(usize, Arc<dyn Slot>)>,
@@ -90,18 +92,77 @@ impl Resources {
         self.0.state.lock().doom.get_or_insert_with(|| failure.clone());
     }
 
-    /// Records an effect that no abort undoes and that must not happen twice. Neither this scope
-    /// nor an enclosing one is retried afterwards.
-    pub fn forbid_retry(&self) {
-        self.terms().cancel.add_effect();
-        for resources in self.lineage() {
-            resources.0.shared.irreversible.store(true, Ordering::Release);
+    /// Says that the attempt can only succeed by starting over, because of `cause`. It may still end
+    /// as it likes, but is retried before it has a lasting effect, after which it could not be.
+    pub fn require_restart(&self, cause: &Failure) {
+        self.0.state.lock().restart.get_or_insert_with(|| cause.clone().retryable());
+    }
+
+    /// Enters an effect that the work is about to have. Unless it is idempotent, neither this scope
+    /// nor an enclosing one is retried afterwards. If this fails, the effect must not happen.
+    pub fn begin_effect(&self, effect: LastingEffect) -> Result<EffectEntry, Failure> {
+        if effect.forbids_repeat() {
+            self.check_before_effect()?;
         }
+        Ok(self.record_effect(effect))
+    }
+
+    /// Fails if this scope or an enclosing one is about to be retried. An effect then belongs to the
+    /// next attempt: now it would either happen twice or cost the work its retry.
+    pub fn check_before_effect(&self) -> Result<(), Failure> {
+        let Some((scope, cause)) = self.restarting() else { return Ok(()) };
+        scope.doom(&cause);
+        let message = format!("this is left for the next attempt of the scope: {cause}");
+        Err(Failure::new(Kind::Conflict, message))
+    }
+
+    /// Enters an effect that has happened already.
+    pub fn record_effect(&self, effect: LastingEffect) -> EffectEntry {
+        self.enter(effect, 0)
+    }
+
+    /// Enters a write that no abort undoes and that must not happen twice.
+    pub fn forbid_retry(&self) {
+        self.record_effect(LastingEffect::DirectWrite);
+    }
+
+    /// How many effects of this scope, and of those inside it, a repeat would double.
+    pub fn lasting_effects(&self) -> u32 {
+        self.0.shared.effects.unrepeatable()
     }
 
     /// Whether a further attempt is allowed, and would do nothing twice.
     pub fn can_start_over(&self) -> bool {
-        self.attempt() < self.terms().retry.attempts && !self.terms().cancel.has_effects()
+        self.attempt() < self.terms().retry.attempts && self.lasting_effects() == 0
+    }
+
+    /// A commit is a lasting effect to all but the scope that makes it.
+    pub(crate) fn enter_commit(&self) -> EffectEntry {
+        self.enter(LastingEffect::Commit, 1)
+    }
+
+    fn enter(&self, effect: LastingEffect, skipped: usize) -> EffectEntry {
+        let scopes: Vec<_> =
+            self.working().skip(skipped).map(|scope| scope.0.shared.clone()).collect();
+        let is_work = self.lineage().all(|scope| !scope.0.state.lock().aborted);
+        EffectEntry::new(effect, scopes, is_work.then(|| self.terms().cancel.clone()))
+    }
+
+    /// The scopes whose work this attempt is part of. What a provider does about an abort reports
+    /// that attempt, and is no work that the next one would repeat.
+    fn working(&self) -> impl Iterator<Item = &Resources> {
+        self.lineage().take_while(|scope| !scope.0.state.lock().aborted)
+    }
+
+    /// The innermost of them that is heading for a retry, and why.
+    fn restarting(&self) -> Option<(&Resources, Failure)> {
+        self.working().filter(|scope| scope.can_start_over()).find_map(|scope| {
+            let state = scope.0.state.lock();
+            let cause = state.doom.as_ref().or(state.restart.as_ref());
+            cause
+                .filter(|cause| cause.retryable && !state.ended)
+                .map(|cause| (scope, cause.clone()))
+        })
     }
 
     /// Whether its stores have begun to commit or to roll back.
@@ -116,6 +177,12 @@ impl Resources {
             Some((_, earlier)) => *earlier |= written,
             None => stores.push((owner, written)),
         }
+    }
+
+    /// The stake of the store `owner`, by what [`Self::note_store`] was told.
+    pub fn stake_of(&self, owner: usize) -> Stake {
+        let is_written = self.0.state.lock().stores.contains(&(owner, true));
+        if is_written { Stake::Work } else { Stake::None }
     }
 
     /// How many stores take part.
@@ -155,6 +222,11 @@ impl Resources {
         })
     }
 
+    /// Whether it is certain to be retried, and all scopes inside it with it.
+    pub(crate) fn is_doomed_to_retry(&self) -> bool {
+        self.restarting().is_some_and(|(scope, _)| scope.doomed().is_some())
+    }
+
     pub(crate) fn doomed(&self) -> Option<Failure> {
         self.0.state.lock().doom.clone()
     }
@@ -165,6 +237,11 @@ impl Resources {
 
     pub(crate) fn end(&self) {
         self.0.state.lock().ended = true;
+    }
+
+    pub(crate) fn end_in_abort(&self) {
+        let mut state = self.0.state.lock();
+        (state.ended, state.aborted) = (true, true);
     }
 
     pub(crate) fn close(&self, committed: bool) {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use crate::{Failure, Kind};
+use crate::Failure;
 
 /// When a failed attempt is followed by another.
 #[derive(Clone, Copy, Debug)]
@@ -18,9 +18,8 @@ pub struct RetryPolicy {
 impl RetryPolicy {
     /// The pause before the next attempt, or `None` if there is to be none.
     pub(crate) fn pause_after(&self, attempt: u32, failure: &Failure) -> Option<Duration> {
-        // The work may be durable already; doing it again could pay twice.
-        let unsafe_to_repeat = matches!(failure.kind, Kind::OutcomeUnknown | Kind::PartialCommit);
-        if unsafe_to_repeat || attempt >= self.attempts || !(failure.retryable || self.any_error) {
+        let is_worth_it = (failure.retryable || self.any_error) && !failure.may_have_committed();
+        if !is_worth_it || attempt >= self.attempts {
             return None;
         }
         let doubled = self.backoff.saturating_mul(2_u32.saturating_pow(attempt - 1));

@@ -2,13 +2,14 @@ use parking_lot::Mutex;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::Poll;
 use tokio::time::sleep;
 
+use crate::effects::Account;
 use crate::{
-    Attempt, Caller, Cancel, Deadline, Failure, Kind, Providers, Resources, RetryPolicy, Tally,
-    Verdict,
+    Attempt, Caller, Cancel, Deadline, Failure, Kind, LastingEffect, Providers, Resources,
+    RetryPolicy, Tally, Verdict,
 };
 
 /// What a scope is opened for, and within which bounds.
@@ -63,7 +64,7 @@ fn cancelled() -> Failure {
 pub(crate) struct Shared {
     pub(crate) id: u64,
     pub(crate) terms: Terms,
-    pub(crate) irreversible: AtomicBool,
+    pub(crate) effects: Account,
     pub(crate) hints: Mutex<Vec<(usize, &'static str)>>,
 }
 
@@ -81,7 +82,7 @@ impl Scope {
         let shared = Shared {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             terms,
-            irreversible: AtomicBool::new(false),
+            effects: Account::default(),
             hints: Mutex::default(),
         };
         Self { shared: Arc::new(shared), providers, attempts: 0 }
@@ -111,7 +112,7 @@ impl Scope {
     /// Opens the next attempt. A provider that fails to open uses up an attempt.
     pub async fn open(mut self) -> Result<Attempt, Failure> {
         loop {
-            self.shared.terms.check()?;
+            self.shared.terms.check().inspect_err(|failure| self.report_abort(Some(failure)))?;
             self.attempts += 1;
             let mut attempt = Attempt::new(&self);
             match attempt.open_providers().await {
@@ -128,7 +129,8 @@ impl Scope {
             let in_time = terms.deadline.remaining() > pause;
             in_time
                 && !terms.cancel.is_cancelled()
-                && !self.shared.irreversible.load(Ordering::Acquire)
+                && self.shared.effects.unrepeatable() == 0
+                && !terms.parent.as_ref().is_some_and(Resources::is_doomed_to_retry)
         });
         let Some(pause) = pause else {
             // An enclosing scope must not multiply the attempts that were spent here.
@@ -136,6 +138,7 @@ impl Scope {
             if self.attempts > 1 {
                 failure = failure.context(format_args!("after {} attempts", self.attempts));
             }
+            self.report_abort(Some(&failure));
             return Err(failure);
         };
         let (atom, cause) = (&*terms.atom, failure.kind.name());
@@ -143,5 +146,23 @@ impl Scope {
         terms.tally.retry();
         sleep(pause).await;
         Ok(self)
+    }
+
+    /// Tells the operator if the scope, which has aborted for good, leaves lasting effects behind.
+    pub(crate) fn report_abort(&self, cause: Option<&Failure>) {
+        let effects: Vec<_> = self.shared.effects.kinds().map(LastingEffect::name).collect();
+        if effects.is_empty() {
+            return;
+        }
+        let terms = &self.shared.terms;
+        terms.tally.abort_after_effects();
+        tracing::warn!(
+            provision = self.providers.provision.as_deref(),
+            atom = &*terms.atom,
+            effects = effects.join(", "),
+            cause = cause.map_or("requested", Failure::cause),
+            "{} aborted after a lasting effect, which no rollback undoes",
+            terms.operation,
+        );
     }
 }

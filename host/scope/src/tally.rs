@@ -10,6 +10,7 @@ use crate::Failure;
 pub struct Tally {
     commits: AtomicU64,
     retries: AtomicU64,
+    aborts_after_effects: AtomicU64,
     aborts: Mutex<BTreeMap<&'static str, u64>>,
 }
 
@@ -27,6 +28,15 @@ impl Tally {
     /// The attempts that have aborted, by [`Failure::cause`], or as `requested`.
     pub fn aborts(&self) -> BTreeMap<&'static str, u64> {
         self.aborts.lock().clone()
+    }
+
+    /// The scopes that have aborted for good after a lasting effect.
+    pub fn aborts_after_effects(&self) -> u64 {
+        self.aborts_after_effects.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn abort_after_effects(&self) {
+        self.aborts_after_effects.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(crate) fn commit(&self) {

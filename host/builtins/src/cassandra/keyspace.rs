@@ -9,7 +9,7 @@ use elements_drivers::cassandra::driver::statement::prepared::PreparedStatement;
 use elements_drivers::cassandra::{Address, Connection, Table, quote};
 use elements_provision::{Diagnostic, Diagnostics};
 use elements_runtime::{Attachment, Service, Setup};
-use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role};
+use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Stake};
 use parking_lot::RwLock;
 
 use super::config::{Config, SchemaMode};
@@ -207,6 +207,10 @@ impl ResourceProvider for Keyspace {
 
     fn role(&self) -> Role {
         Role::Store
+    }
+
+    fn stake(&self, resources: &Resources) -> Stake {
+        resources.stake_of(self.id)
     }
 
     async fn on_commit(&self, resources: &Resources) -> Result<Effect, Failure> {

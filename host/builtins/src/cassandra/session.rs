@@ -9,7 +9,7 @@ use elements_drivers::cassandra::{
     Cells, ErrorKind, Page, Value, decode, encode, footprint, reserve_timestamps,
 };
 use elements_provision::format_size;
-use elements_scope::{Failure, Kind, Resources};
+use elements_scope::{Failure, Kind, LastingEffect, Resources};
 
 use super::held::Held;
 use super::keyspace::{Keyspace, Statement};
@@ -140,7 +140,7 @@ impl Session {
         if let Some(position) = bound.statement.timestamp {
             bound.params[position] = Some(CqlValue::BigInt(reserve_timestamps(1)));
         }
-        self.resources.forbid_retry();
+        self.resources.begin_effect(LastingEffect::DirectWrite)?;
         let sent = connection.execute(&prepared, &bound.params, None, usize::MAX).await;
         sent.map_err(|mut error| {
             // The replicas for the commit are counted after the proposal has been accepted.

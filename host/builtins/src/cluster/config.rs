@@ -31,11 +31,15 @@ pub(super) struct Config {
     pub(super) credentials: Option<String>,
     /// Makes TLS a must.
     pub(super) tls: Option<TlsConfig>,
-    /// On how many NATS servers each stream is kept. Default: 1.
+    /// On how many NATS servers each stream is kept. Default: 3 if NATS is a cluster of that
+    /// size when the streams are created, and else 1.
     #[schemars(range(min = 1, max = 5))]
     pub(super) replicas: Option<usize>,
     /// After how long a silent host counts as dead. Default: 5s.
     failure_timeout: Option<Span>,
+    /// How long the lease of a running job lasts without a renewal, which should be longer than an
+    /// election of NATS. Default: 30s, or `failure-timeout` if that is longer.
+    job_lease: Option<Span>,
     /// The interfaces that other hosts may call here.
     #[serde(default)]
     pub(super) publish: Vec<PublishConfig>,
@@ -116,6 +120,10 @@ impl Config {
         self.failure_timeout.map_or(Duration::from_secs(5), |span| span.0)
     }
 
+    pub(super) fn job_lease(&self) -> Duration {
+        self.job_lease.map_or(self.failure_timeout().max(Duration::from_secs(30)), |span| span.0)
+    }
+
     /// Refuses the values that the schema cannot.
     pub(super) fn check(&self, setup: &Setup<'_>) -> Result<(), Diagnostics> {
         let mut errors = Diagnostics::default();
@@ -127,6 +135,10 @@ impl Config {
             if span.is_some_and(|span| span.0 < second) {
                 errors.push(setup.error(path, "it is too short").help("give it at least 1s"));
             }
+        }
+        if self.job_lease() < self.failure_timeout() {
+            let error = setup.error(&["job-lease"], "it is shorter than `failure-timeout`");
+            errors.push(error.help("lengthen it, or leave it out"));
         }
         let mut limit = |path: &[&str], span: Option<Span>| {
             if span.is_some_and(|span| span.0 > LONGEST_WAIT) {

@@ -1,18 +1,18 @@
-//! The connection to NATS, and the streams and buckets that are to be there whenever it is up.
+//! The connection to NATS, which counts as up only while its streams and buckets are there.
 
 use std::fmt::Display;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use async_nats::connection::State;
-use async_nats::jetstream::object_store::{self, ObjectStore};
-use async_nats::jetstream::{self, kv, stream};
+use async_nats::jetstream::{self, stream};
 use async_nats::{Client, Event};
 use elements_scope::{Failure, Kind};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
-use super::config::LONGEST_WAIT;
+use super::layout::{Layout, Stores};
 use super::{Address, Cluster, Space};
 
 /// How long NATS gets for one answer.
@@ -29,24 +29,9 @@ pub(super) struct Link {
     pub(super) host: String,
     pub(super) failure_timeout: Duration,
     pub(super) stores: Stores,
+    pub(super) replicas: usize,
     up: watch::Sender<bool>,
-}
-
-pub(super) struct Stores {
-    /// Keys that lapse unless they are renewed.
-    pub(super) leases: kv::Store,
-    /// The last firings of jobs, and their pauses.
-    pub(super) jobs: kv::Store,
-    /// What is too large for a message.
-    pub(super) parcels: ObjectStore,
-}
-
-/// What a host needs on the server.
-struct Layout {
-    space: Space,
-    replicas: usize,
-    lease_time: Duration,
-    streams: Vec<stream::Config>,
+    connections: AtomicU64,
 }
 
 /// What an error of the client means for a scope.
@@ -89,23 +74,45 @@ impl Link {
         jetstream.set_timeout(ANSWER_TIME);
 
         let replicas = config.replicas.unwrap_or(1);
-        let layout =
+        let mut layout =
             Layout { space: space.clone(), replicas, lease_time: failure_timeout, streams };
-        let stores = layout.create_patiently(&jetstream).await.map_err(|error| {
+        let creating = async {
+            if config.replicas.is_none() && client.server_info().cluster.is_some() {
+                layout.choose_replicas(&jetstream).await?;
+            }
+            layout.create_patiently(&jetstream).await
+        };
+        let stores = creating.await.map_err(|error| {
             let message = format!(
                 "cannot set up the streams on NATS at {address}, which needs version 2.10 or later \
-                 with JetStream (`nats-server -js`): {error}"
+                 with JetStream (`nats-server -js --store_dir FOLDER`): {error}"
             );
             Failure::new(Kind::Unavailable, message)
         })?;
         let (space, host) = (space.clone(), own.id.clone());
-        let link = Arc::new(Self { client, jetstream, space, host, failure_timeout, stores, up });
+        let (replicas, connections) = (layout.replicas, AtomicU64::new(1));
+        let link = Arc::new(Self {
+            client,
+            jetstream,
+            space,
+            host,
+            failure_timeout,
+            stores,
+            replicas,
+            up,
+            connections,
+        });
         tasks.keep(link.clone().recover(layout));
         Ok(link)
     }
 
     pub(super) fn is_up(&self) -> bool {
         *self.up.borrow()
+    }
+
+    /// How often it has come up.
+    pub(super) fn connections(&self) -> u64 {
+        self.connections.load(Ordering::Acquire)
     }
 
     pub(super) async fn up(&self) {
@@ -167,6 +174,7 @@ impl Link {
                     }
                 }
             }
+            self.connections.fetch_add(1, Ordering::AcqRel);
             self.up.send_replace(true);
             tracing::info!("the connection to NATS is back, for {}", self.space);
         }
@@ -175,59 +183,4 @@ impl Link {
 
 fn distrust(up: &watch::Sender<bool>) {
     up.send_if_modified(|up| std::mem::replace(up, false));
-}
-
-impl Layout {
-    /// Hosts that start together may get in each other's way.
-    async fn create_patiently(
-        &self,
-        jetstream: &jetstream::Context,
-    ) -> Result<Stores, async_nats::Error> {
-        for _ in 0..2 {
-            match self.create(jetstream).await {
-                Ok(stores) => return Ok(stores),
-                Err(_) => sleep(PAUSE.mul_f64(fastrand::f64())).await,
-            }
-        }
-        self.create(jetstream).await
-    }
-
-    async fn create(&self, jetstream: &jetstream::Context) -> Result<Stores, async_nats::Error> {
-        let num_replicas = self.replicas;
-        let bucket = |name, max_age| {
-            let bucket = self.space.store(name);
-            let config =
-                kv::Config { bucket, max_age, history: 1, num_replicas, ..Default::default() };
-            jetstream.create_or_update_key_value(config)
-        };
-        let leases = bucket("leases", self.lease_time).await?;
-        let jobs = bucket("jobs", Duration::ZERO).await?;
-        for stream in &self.streams {
-            jetstream
-                .create_or_update_stream(stream::Config { num_replicas, ..stream.clone() })
-                .await?;
-        }
-        let (bucket, max_age) = (self.space.store("parcels"), LONGEST_WAIT);
-        let parcels = match jetstream.get_object_store(&bucket).await {
-            Ok(parcels) => {
-                // The client can update an object store only as the stream behind it.
-                let config = jetstream
-                    .get_stream(format!("OBJ_{bucket}"))
-                    .await?
-                    .cached_info()
-                    .config
-                    .clone();
-                if config.num_replicas != num_replicas {
-                    jetstream.update_stream(stream::Config { num_replicas, ..config }).await?;
-                }
-                parcels
-            }
-            Err(_) => {
-                let config =
-                    object_store::Config { bucket, max_age, num_replicas, ..Default::default() };
-                jetstream.create_object_store(config).await?
-            }
-        };
-        Ok(Stores { leases, jobs, parcels })
-    }
 }

@@ -4,6 +4,8 @@ mod address;
 mod caches;
 mod catalyst;
 mod config;
+mod layout;
+mod lease;
 mod link;
 mod members;
 mod messaging;
@@ -160,7 +162,7 @@ impl Cluster {
 
     /// Who runs which job, if there can be other hosts.
     pub(crate) fn roster(&self) -> Option<Roster> {
-        self.link().cloned().map(Roster)
+        Some(Roster { link: self.link()?.clone(), lease_time: self.config.job_lease() })
     }
 
     fn link(&self) -> Option<&Arc<Link>> {
@@ -189,6 +191,14 @@ impl Cluster {
         let streams = messages.into_iter().chain(parts.catalyst.stream(&self.space)).collect();
         let link = Link::connect(self, address, streams).await?;
         parts.messaging.iter().try_for_each(|messaging| messaging.check_size(&link))?;
+        if parts.messaging.is_some() && link.replicas == 1 && self.config.replicas.is_none() {
+            tracing::warn!(
+                "one NATS server keeps the messages of {}, and they are lost with its storage, \
+                 which is a temporary folder unless it has a `store_dir`; run three servers, or \
+                 set `replicas: 1` once its storage lasts",
+                self.space
+            );
+        }
         let caches = Caches::share(&link, &parts.sources, &self.tasks).await?;
         let members = Members::join(&link, self.own.clone(), caches.clone(), &self.tasks).await?;
         Ok(Joined { link, members, caches })
@@ -268,13 +278,20 @@ impl Service for Cluster {
     async fn post_init(&self) -> Result<(), Failure> {
         let parts = self.parts()?;
         if let Some(messaging) = &parts.messaging {
-            messaging.create_tables().await?;
+            messaging.create_tables(self.address.is_some()).await?;
         }
         if let Some(address) = &self.address {
             let joined = self.join(address, parts).await?;
             self.joined.get_or_init(|| joined);
         }
         Ok(())
+    }
+
+    async fn start(&self) -> Result<(), Failure> {
+        match &self.parts()?.messaging {
+            Some(messaging) => messaging.start().await,
+            None => Ok(()),
+        }
     }
 
     fn serve(&self) -> Vec<String> {

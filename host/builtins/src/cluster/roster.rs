@@ -1,24 +1,21 @@
 //! Which host runs a job.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use async_nats::jetstream::kv::{CreateErrorKind, UpdateErrorKind};
+use async_nats::jetstream::kv::UpdateErrorKind;
 use bytes::Bytes;
 use elements_scope::Failure;
-use tokio::time::sleep;
 
 use super::Link;
+use super::lease::Lease;
 use super::link::unavailable;
 use super::space::token;
 
 #[derive(Clone)]
-pub(crate) struct Roster(pub(super) Arc<Link>);
-
-/// The right to run a job that must not overlap. It lapses unless it is [held](Self::hold).
-pub(crate) struct Lease {
-    link: Arc<Link>,
-    key: String,
-    revision: u64,
+pub(crate) struct Roster {
+    pub(super) link: Arc<Link>,
+    pub(super) lease_time: Duration,
 }
 
 impl Roster {
@@ -30,7 +27,7 @@ impl Roster {
         time: i64,
     ) -> Result<bool, Failure> {
         let (jobs, key) =
-            (&self.0.stores.jobs, format!("fired.{}.{}", token(job), token(schedule)));
+            (&self.link.stores.jobs, format!("fired.{}.{}", token(job), token(schedule)));
         let claiming = async {
             let last = jobs.entry(&key).await.map_err(unavailable)?;
             let fired = last
@@ -48,68 +45,28 @@ impl Roster {
                 Err(error) => Err(unavailable(error)),
             }
         };
-        self.0.while_up(claiming).await
+        self.link.while_up(claiming).await
     }
 
     /// None if some host has it.
     pub(crate) async fn lease(&self, job: &str) -> Result<Option<Lease>, Failure> {
-        let (link, key) = (self.0.clone(), format!("job.{}", token(job)));
-        let leasing = async {
-            match self.0.stores.leases.create(&key, link.host.clone().into()).await {
-                Ok(revision) => Ok(Some(Lease { link, key, revision })),
-                Err(error) if error.kind() == CreateErrorKind::AlreadyExists => Ok(None),
-                Err(error) => Err(unavailable(error)),
-            }
-        };
-        self.0.while_up(leasing).await
+        self.link.while_up(Lease::take(self.link.clone(), job, self.lease_time)).await
     }
 
     pub(crate) async fn is_paused(&self, job: &str) -> Result<bool, Failure> {
-        let reading = async { self.0.stores.jobs.get(pause_key(job)).await.map_err(unavailable) };
-        Ok(self.0.while_up(reading).await?.is_some_and(|value| value == "true"))
+        let reading =
+            async { self.link.stores.jobs.get(pause_key(job)).await.map_err(unavailable) };
+        Ok(self.link.while_up(reading).await?.is_some_and(|value| value == "true"))
     }
 
     pub(crate) async fn pause(&self, job: &str, paused: bool) -> Result<(), Failure> {
         let value = Bytes::from(paused.to_string());
         let writing =
-            async { self.0.stores.jobs.put(pause_key(job), value).await.map_err(unavailable) };
-        self.0.while_up(writing).await.map(drop)
+            async { self.link.stores.jobs.put(pause_key(job), value).await.map_err(unavailable) };
+        self.link.while_up(writing).await.map(drop)
     }
 }
 
 fn pause_key(job: &str) -> String {
     format!("paused.{}", token(job))
-}
-
-impl Lease {
-    /// Renews the lease while `work` runs, and gives it up afterwards.
-    pub(crate) async fn hold<T>(self, work: impl Future<Output = T>) -> T {
-        let Self { link, key, mut revision } = self;
-        let (leases, (done, mut ended)) =
-            (&link.stores.leases, tokio::sync::oneshot::channel::<()>());
-        let renewing = async {
-            loop {
-                tokio::select! {
-                    _ = &mut ended => break,
-                    () = sleep(link.failure_timeout / 4) => {}
-                }
-                let renewal = async {
-                    let value = || Bytes::from(link.host.clone());
-                    match leases.update(&key, value(), revision).await {
-                        Ok(revision) => Ok(revision),
-                        // It has lapsed, and may still be free.
-                        Err(_) => leases.create(&key, value()).await.map_err(unavailable),
-                    }
-                };
-                revision = link.while_up(renewal).await.unwrap_or(revision);
-            }
-            let release = leases.delete_expect_revision(&key, Some(revision));
-            let _ = link.while_up(async { release.await.map_err(unavailable) }).await;
-        };
-        let working = async {
-            let _done = done;
-            work.await
-        };
-        tokio::join!(working, renewing).0
-    }
 }

@@ -13,7 +13,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use async_trait::async_trait;
 use elements_provision::{Diagnostic, Diagnostics, Place, format_size};
 use elements_runtime::{Attachment, Builtin, Guest, Service, Setup};
-use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Slot};
+use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Slot, Stake};
 use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -191,6 +191,10 @@ impl ResourceProvider for Files {
 
     fn role(&self) -> Role {
         Role::Follower
+    }
+
+    fn stake(&self, resources: &Resources) -> Stake {
+        resources.stake_of(self.id)
     }
 
     async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {

@@ -12,6 +12,7 @@ use super::idempotency::Keyed;
 use super::interceptor::{Interceptor, Passage};
 use super::message::{Request, Response};
 use super::problem::Problem;
+use super::refusals::Refusals;
 use super::routes::Handler;
 use super::site::Site;
 
@@ -37,9 +38,26 @@ impl Endpoint<'_> {
         let operation: Arc<str> =
             [request.head.method.as_str(), request.head.uri.path()].join(" ").into();
         let errand = Errand::new(operation.clone(), Scoping::Host, cancel.clone());
-        self.run(request, errand).await.unwrap_or_else(|failure| {
-            Problem::report(&failure, self.atom, &operation, cancel.has_effects()).into_response()
-        })
+        let result = self.run(request, errand).await;
+        result.unwrap_or_else(|failure| self.report(&failure, &operation, cancel.has_effects()))
+    }
+
+    fn report(
+        &self,
+        failure: &Failure,
+        operation: &str,
+        has_effects: bool,
+    ) -> http::Response<Body> {
+        let problem = Problem::of(failure, self.atom, has_effects);
+        let refusals = (Refusals::is_one(failure) && !has_effects).then_some(&self.site.refusals);
+        if !refusals.is_some_and(|refusals| refusals.count(failure, self.atom)) {
+            problem.log(failure, self.atom, operation);
+        }
+        let mut response = problem.into_response();
+        if let Some(pause) = refusals.and_then(|refusals| refusals.pause()) {
+            response.extensions_mut().insert(pause);
+        }
+        response
     }
 
     async fn run(
@@ -68,12 +86,19 @@ impl Endpoint<'_> {
             .await;
         }
         let request = &Request { head, params, body: body.whole(self.atom).await? };
-        let keyed = idempotency.map(|keys| keys.keyed(request, errand.caller.as_deref()));
-        let keyed = keyed.transpose()?;
+        let patience = self.atom.declaration().limits.deadline;
+        let keyed = match idempotency {
+            Some(keys) => {
+                Some(Box::pin(keys.keyed(request, errand.caller.as_deref(), patience)).await?)
+            }
+            None => None,
+        };
         let result =
             self.atom.run(errand, |entry| self.attempt(entry, request, keyed.as_ref())).await;
         if let Some(keyed) = keyed {
-            Box::pin(keyed.settle(result.as_ref().err())).await;
+            let problem = |failure| Problem::of(failure, self.atom, true).into_response();
+            let response = result.as_ref().map_or_else(problem, Response::clone);
+            Box::pin(keyed.settle(result.as_ref().err(), &response)).await;
         }
         result.map(|response| response.map(Body::from))
     }

@@ -17,6 +17,7 @@ use super::endpoint::{Admitted, Endpoint};
 use super::mounts::{Matched, Mounts};
 use super::pattern::{Reading, climbs};
 use super::problem::Problem;
+use super::refusals::Pause;
 use super::routes::{Handler, Target};
 use super::site::Site;
 use super::standard::Secure;
@@ -115,6 +116,10 @@ async fn dispatch(
     let mut response = cancel_on_drop(guard, work.instrument(span.clone())).await;
     span.record("http.response.status_code", response.status().as_u16());
     trace::pass_on(&span, response.headers_mut());
+    drop(span);
+    if let Some(Pause(pause)) = response.extensions_mut().remove() {
+        Box::pin(tokio::time::sleep(pause)).await;
+    }
     Ok(response)
 }
 

@@ -18,6 +18,7 @@ mod numbering;
 mod openapi;
 mod pattern;
 mod problem;
+mod refusals;
 mod routes;
 mod site;
 mod stall;

@@ -33,22 +33,21 @@ impl Problem {
         Self::new(status, format!("this path takes {allow}")).with_header(ALLOW, allow)
     }
 
-    /// Logs a failure, and tells the client no more than was meant for it.
-    /// With `has_effects`, some of the request's work stays done.
-    pub(super) fn report(
-        failure: &Failure,
-        atom: &Atom,
-        operation: &str,
-        has_effects: bool,
-    ) -> Self {
-        let cause = || atom.loggable(failure);
-        let problem = match failure.status {
+    /// Tells the client no more of a failure than was meant for it. With `has_effects`, some of the
+    /// request's work stays done.
+    pub(super) fn of(failure: &Failure, atom: &Atom, has_effects: bool) -> Self {
+        match failure.status {
             Some(status) => Self::new(status, atom.redact(&failure.message)),
             None if has_effects => Self::of_kind(failure.kind).with_effects(failure.kind),
             None => Self::of_kind(failure.kind),
-        };
+        }
+    }
+
+    /// Logs the failure that it was made of.
+    pub(super) fn log(&self, failure: &Failure, atom: &Atom, operation: &str) {
+        let cause = || atom.loggable(failure);
         let (provision, atom) = (atom.provision(), atom.declaration().name.as_str());
-        let (status, kind) = (problem.status, failure.kind.name());
+        let (status, kind) = (self.status, failure.kind.name());
         match failure.kind {
             Kind::Cancelled => tracing::debug!(provision, atom, "{operation}: {failure}"),
             Kind::Unavailable | Kind::Conflict | Kind::Veto if failure.status.is_none() => {
@@ -61,7 +60,6 @@ impl Problem {
                 tracing::debug!(provision, atom, status, kind, cause = ?cause(), "{operation} was refused")
             }
         }
-        problem
     }
 
     fn of_kind(kind: Kind) -> Self {

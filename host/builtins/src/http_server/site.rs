@@ -19,6 +19,7 @@ use super::idempotency::Idempotency;
 use super::interceptor::Interceptor;
 use super::openapi;
 use super::problem::Problem;
+use super::refusals::Refusals;
 use super::routes::{Route, Target};
 
 pub(super) struct Site {
@@ -31,6 +32,7 @@ pub(super) struct Site {
     subtrees: Vec<Arc<Route>>,
     pub(super) interceptors: Vec<Arc<Interceptor>>,
     pub(super) idempotency: Option<Idempotency>,
+    pub(super) refusals: Arc<Refusals>,
     /// `openapi.json` by the prefix that it was asked for below.
     descriptions: Arc<Mutex<HashMap<String, Bytes>>>,
     /// The requests that it has taken and not answered.
@@ -54,6 +56,7 @@ impl Site {
             subtrees: Vec::new(),
             interceptors: Vec::new(),
             idempotency,
+            refusals: Refusals::new(settings.provision.clone()),
             descriptions: Arc::default(),
             requests: TaskTracker::new(),
         };

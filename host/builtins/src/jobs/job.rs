@@ -92,8 +92,7 @@ impl Job {
     }
 
     /// Runs it, and records and logs how that went.
-    pub(super) async fn run(self: Arc<Self>, turn: Turn) -> Result<(), Failure> {
-        let cancel = Cancel::default();
+    pub(super) async fn run(self: Arc<Self>, turn: Turn, cancel: Cancel) -> Result<(), Failure> {
         let span = tracing::debug_span!(target: trace::TARGET, "job", job = &*self.name, tenant = self.atom.provision());
         let errand = Errand::new(format!("job {}", self.name), self.scoping, cancel.clone());
         let work = cancel_on_drop(cancel, async move {

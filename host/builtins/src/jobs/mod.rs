@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use async_trait::async_trait;
 use elements_provision::{Diagnostic, Diagnostics, Placed, nearest};
 use elements_runtime::{Attachment, Builtin, Probe, Service, Setup};
-use elements_scope::{Failure, Kind};
+use elements_scope::{Cancel, Failure, Kind};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
@@ -239,7 +239,7 @@ impl Service for Scheduler {
             // Not on a task of its own, so that it stops with a launch that is given up.
             if let Some(turn) = Turn::take(&job.record, true) {
                 job.clone()
-                    .run(turn)
+                    .run(turn, Cancel::default())
                     .await
                     .map_err(|failure| failure.context(format_args!("`{name}`")))?;
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use elements_scope::Failure;
+use elements_scope::{Cancel, Failure};
 use tokio::task::JoinHandle;
 use tokio_util::task::TaskTracker;
 
@@ -24,11 +24,13 @@ impl Runs {
         may_overlap: bool,
     ) -> Result<Option<JoinHandle<Result<(), Failure>>>, Failure> {
         let Some(turn) = Turn::take(&job.record, may_overlap) else { return Ok(None) };
+        let cancel = Cancel::default();
+        let run = job.clone().run(turn, cancel.clone());
         let Some(roster) = self.roster.as_ref().filter(|_| !may_overlap) else {
-            return Ok(Some(self.tracker.spawn(job.clone().run(turn))));
+            return Ok(Some(self.tracker.spawn(run)));
         };
         let lease = roster.lease(&job.name).await?;
-        Ok(lease.map(|lease| self.tracker.spawn(lease.hold(job.clone().run(turn)))))
+        Ok(lease.map(|lease| self.tracker.spawn(lease.hold(cancel, run))))
     }
 
     pub(super) async fn pause(&self, job: &Job, paused: bool) -> Result<(), Failure> {

@@ -13,7 +13,7 @@ use async_trait::async_trait;
 use elements_drivers::mongodb::{Address, Connection, Error};
 use elements_provision::Diagnostics;
 use elements_runtime::{Builtin, Guest, Service, Setup};
-use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role};
+use elements_scope::{Effect, Failure, Kind, ResourceProvider, Resources, Role, Stake};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::sync::OnceCell;
@@ -145,6 +145,10 @@ impl ResourceProvider for Source {
 
     fn role(&self) -> Role {
         Role::Store
+    }
+
+    fn stake(&self, resources: &Resources) -> Stake {
+        resources.stake_of(self.id)
     }
 
     async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {

@@ -8,7 +8,7 @@ use elements_drivers::mongodb::bson::raw::cstr;
 use elements_drivers::mongodb::bson::{Document, RawDocumentBuf};
 use elements_drivers::mongodb::driver::{ClientSession, SessionCursor};
 use elements_drivers::mongodb::{self as mongodb, Connection, Error, MAX_DOCUMENT};
-use elements_scope::{Effect, Failure, Kind, Resources, Slot};
+use elements_scope::{Effect, Failure, Kind, LastingEffect, Resources, Slot};
 use futures_util::future::BoxFuture;
 use tokio::sync::Mutex;
 use tokio::time::timeout;
@@ -109,7 +109,7 @@ impl Session {
             *link = Some(session);
         }
         if writes && !source.transactions {
-            resources.forbid_retry();
+            resources.begin_effect(LastingEffect::DirectWrite)?;
         }
         state.has_written.fetch_or(writes, Ordering::AcqRel);
         resources.note_store(source.id, writes);

@@ -8,7 +8,7 @@ use elements_drivers::neo4j::cypher::{Guard, is_schema_statement};
 use elements_drivers::neo4j::{Address, Error, ErrorKind, Fields, Pool, Settings};
 use elements_provision::Diagnostics;
 use elements_runtime::{Service, Setup};
-use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
+use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role, Stake};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -143,6 +143,10 @@ impl ResourceProvider for Source {
 
     fn role(&self) -> Role {
         Role::Store
+    }
+
+    fn stake(&self, resources: &Resources) -> Stake {
+        resources.stake_of(self.id)
     }
 
     async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {

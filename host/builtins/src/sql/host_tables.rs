@@ -47,6 +47,34 @@ impl DataSource {
         }
     }
 
+    /// As [`Self::create_host_table`], for a table without which the host can still run, as it may
+    /// have to under a login that cannot create tables. Says whether the table is there, and warns
+    /// of the `consequence` if not.
+    pub(crate) async fn offer_host_table(
+        &self,
+        (name, version): (&str, i64),
+        (columns, index): (&str, (&str, &str)),
+        consequence: &str,
+    ) -> Result<bool, Failure> {
+        match self.create_host_table(name, version, columns, index).await {
+            Err(failure) if failure.kind == Kind::Denied => {
+                let (provision, atom) = (self.monitor.provision(), &self.name);
+                tracing::warn!(
+                    provision,
+                    atom,
+                    "{failure}, so {consequence}; launch once with a login that may create tables"
+                );
+                Ok(false)
+            }
+            result => result.map(|()| true),
+        }
+    }
+
+    /// One of the host's own statements.
+    pub(crate) fn trusted(&self, sql: &str) -> Result<Statement, Failure> {
+        Statement::trusted(self.pool().dialect(), sql).map_err(failure)
+    }
+
     /// The type of a column for bytes.
     pub(crate) fn blob_type(&self) -> &'static str {
         match self.pool().dialect() {
@@ -62,7 +90,7 @@ impl DataSource {
             Dialect::Mysql => format!("INSERT IGNORE INTO {rest}"),
             _ => format!("INSERT INTO {rest} ON CONFLICT DO NOTHING"),
         };
-        Statement::trusted(self.pool().dialect(), &sql).map_err(failure)
+        self.trusted(&sql)
     }
 
     /// Runs statements in a transaction of their own.

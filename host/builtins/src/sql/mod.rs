@@ -1,6 +1,8 @@
 //! `sql`: a database whose transactions follow the scopes.
 
+mod commit_log;
 mod config;
+mod contention;
 pub mod direct;
 mod entities;
 mod guest;
@@ -10,6 +12,7 @@ mod monitor;
 mod nesting;
 mod session;
 mod source;
+mod state;
 mod testing;
 mod values;
 
@@ -21,6 +24,7 @@ use elements_runtime::{Builtin, Guest, Service, Setup};
 use elements_scope::{Failure, Kind};
 use wasmtime::component::{HasSelf, Linker};
 
+pub(crate) use self::commit_log::{CommitLog, Earlier, Record};
 pub(crate) use self::entities::Stale;
 use self::generated::elements::atom as wit;
 pub(crate) use self::host_tables::milliseconds;

@@ -49,6 +49,10 @@ impl Monitor {
         }
     }
 
+    pub(super) fn provision(&self) -> &str {
+        &self.provision
+    }
+
     pub(super) fn watch(self: &Arc<Self>, terms: &Terms) -> Watch {
         let (atom, operation) = (terms.atom.clone(), terms.operation.clone());
         Watch {

@@ -1,23 +1,22 @@
 //! One attempt's transaction on one data source.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use elements_database::{
-    Begin, Cursor, Dialect, Done, Error, ErrorKind, Rows, Statement, Transaction, Value,
+    Begin, Cursor, Dialect, Done, Error, ErrorKind, Rows, Statement, Timeouts, Transaction, Value,
 };
 use elements_provision::format_size;
-use elements_scope::{Effect, Failure, Kind, Resources, Slot};
+use elements_scope::{Failure, Kind, Resources};
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
 use tracing::{Instrument, Span};
 
-use super::entities::Footprint;
-use super::link::{Faults, Link};
-use super::monitor::Watch;
+use super::contention::Patience;
+use super::link::Link;
 use super::nesting::{self, Held};
+use super::state::{Expiry, Open, Phase, State, Work, timed_out};
 use super::{DataSource, failure};
 
 /// Asks later attempts to take SQLite's writer lock from the start.
@@ -25,34 +24,9 @@ const WRITES: &str = "writes";
 /// Asks later attempts to pay for a savepoint around each statement.
 const SURVIVES_ERRORS: &str = "survives errors";
 
-/// What a data source keeps for one attempt.
-#[derive(Default)]
-pub(super) struct State {
-    phase: tokio::sync::Mutex<Phase>,
-    pub(super) footprint: parking_lot::Mutex<Footprint>,
-    /// Whether the work is a test's own, for which its injected faults are not meant.
-    pub(super) is_spared: AtomicBool,
-}
-
-impl Slot for State {}
-
-#[derive(Default)]
-enum Phase {
-    #[default]
-    Unused,
-    Open(Box<Open>),
-    Ended,
-}
-
-struct Open {
-    link: Link,
-    has_written: bool,
-    watch: Watch,
-    /// The error that the database ended the transaction over.
-    broken_by: Option<Failure>,
-    /// When `transaction-timeout` strikes, and the task that sees to it between statements.
-    expiry: Option<Expiry>,
-}
+/// How much later than the host the server ends a transaction, so that a host that is alive
+/// reports the time-out itself.
+const SERVER_MARGIN: Duration = Duration::from_secs(1);
 
 /// An atom's view of the transaction. Dropping it leaves the transaction as it is.
 #[derive(Clone)]
@@ -64,6 +38,8 @@ pub struct Session {
     result_limit: usize,
     /// The parent of its statements' spans.
     pub(super) span: Span,
+    /// Whether its statements keep a [`Record`](super::Record), and are no part of the work.
+    pub(super) is_bookkeeping: bool,
 }
 
 impl Session {
@@ -75,7 +51,8 @@ impl Session {
     ) -> Self {
         let (state, result_limit) =
             (resources.slot(source.id), usize::try_from(result_limit).unwrap_or(usize::MAX));
-        Self { span: resources.span().clone(), source, resources, state, atom, result_limit }
+        let span = resources.span().clone();
+        Self { span, source, resources, state, atom, result_limit, is_bookkeeping: false }
     }
 
     pub(crate) async fn execute(
@@ -154,6 +131,12 @@ impl Session {
         if let Some(fault) = self.state.next_fault(&self.source.arrangements.statement_faults) {
             return Err(self.decided(fault));
         }
+        open.work = open.work.max(match () {
+            () if self.is_bookkeeping => Work::None,
+            () if statement.changes_rows() => Work::Changes,
+            () if statement.writes() => Work::Calls,
+            () => Work::Queries,
+        });
         let sending = async { send(&mut *open.link.transaction().await?, statement, params).await };
         let result = until(open.expiry.as_ref(), sending.instrument(span)).await;
         self.settle(&mut phase, result).await
@@ -165,7 +148,7 @@ impl Session {
         statement: &Statement,
     ) -> Result<&'p mut Open, Failure> {
         self.resources.ensure_running()?;
-        let writes = statement.writes() || statement.locks();
+        let writes = statement.changes_rows() || statement.locks();
         if writes && self.source.pool().dialect() == Dialect::Sqlite {
             nesting::check_writer(&self.source, &self.resources)?;
             self.resources.leave_hint(self.source.id, WRITES);
@@ -176,10 +159,7 @@ impl Session {
         let Phase::Open(open) = phase else {
             return Err(Failure::new(Kind::Invalid, "the transaction has ended"));
         };
-        open.check(&self.source, &self.resources)?;
-        if !self.resources.can_start_over() {
-            open.link.transaction().await.map_err(failure)?.survive_errors();
-        }
+        open.go_on(&self.resources).await?;
         Ok(open)
     }
 
@@ -189,6 +169,7 @@ impl Session {
         let begin = Begin { write: writes || hinted(WRITES), savepoints: hinted(SURVIVES_ERRORS) };
         state.footprint.lock().begin(&source.entities.cache);
         let lent = source.arrangements.lent.lock().clone();
+        let (mut timeouts, mut patience) = (Timeouts::default(), Patience::default());
         let link = if let Some(lent) = lent {
             // What the test has written is not committed either.
             state.footprint.lock().touch_everything();
@@ -199,8 +180,18 @@ impl Session {
             )
             .await
         } else {
+            patience = Patience::of(source, resources).await;
+            let left = resources.terms().deadline.remaining();
+            let longest = source.transaction_timeout.map_or(left, |timeout| timeout.min(left));
+            (timeouts.step, timeouts.gives_way) =
+                (Some(longest + SERVER_MARGIN), patience.gives_way);
             let _waiting = nesting::wait_for_connection(source, resources)?;
-            source.pool().begin(begin).await.map(Link::own)
+            source.pool().begin_with(begin, timeouts).await.map(|mut transaction| {
+                if source.has_company.get() == Some(&true) || resources.terms().parent.is_some() {
+                    transaction.watch_writes();
+                }
+                Link::own(transaction)
+            })
         };
         let link = link.map_err(|error| self.failed(error))?;
         Held::note(source, resources, false);
@@ -218,10 +209,12 @@ impl Session {
         });
         Ok(Open {
             link,
-            has_written: false,
+            work: Work::None,
             watch: source.monitor.watch(resources.terms()),
             broken_by: None,
             expiry,
+            timeouts,
+            patience,
         })
     }
 
@@ -246,11 +239,33 @@ impl Session {
                 &self.resources,
                 transaction.holds_writer_lock() && !open.link.is_lent,
             );
-            open.broken_by = result.as_ref().err().filter(|_| transaction.is_broken()).cloned();
-            open.has_written = transaction.has_written();
-            self.resources.note_store(self.source.id, open.has_written);
+            let cause = result.as_ref().err().filter(|_| transaction.is_broken());
+            cause
+                .iter()
+                .for_each(|cause| open.patience.learn(&self.source, &self.resources, cause));
+            open.broken_by = cause.map(|cause| self.broken_by(cause));
+            self.resources.note_store(self.source.id, transaction.has_written());
         }
         result
+    }
+
+    /// What the attempt fails with if the atom goes on after an error that ended the transaction.
+    ///
+    /// On PostgreSQL every error does. Savepoints prevent that at the price of two round trips for
+    /// each statement, so they are used only in the attempts after one has shown the need.
+    fn broken_by(&self, cause: &Failure) -> Failure {
+        let Self { source, resources, .. } = self;
+        let failure =
+            cause.clone().context("the atom went on after an error that ended the transaction");
+        if cause.retryable
+            || source.pool().dialect() != Dialect::Postgres
+            || resources.has_hint(source.id, SURVIVES_ERRORS)
+        {
+            return failure;
+        }
+        resources.leave_hint(source.id, SURVIVES_ERRORS);
+        resources.require_restart(&failure);
+        failure.retryable()
     }
 
     fn failed(&self, error: Error) -> Failure {
@@ -274,109 +289,9 @@ impl Session {
     }
 }
 
-type Expiry = (Instant, Duration, AbortOnDropHandle<()>);
-
 async fn until<T>(expiry: Option<&Expiry>, work: impl Future<Output = T>) -> Result<T, Failure> {
     match expiry {
         Some((at, timeout, _)) => timeout_at(*at, work).await.map_err(|_| timed_out(*timeout)),
         None => Ok(work.await),
-    }
-}
-
-fn timed_out(timeout: Duration) -> Failure {
-    Failure::new(
-        Kind::Deadline,
-        format!("the transaction took longer than {timeout:?} (`transaction-timeout`)"),
-    )
-}
-
-impl Open {
-    /// Fails if the atom has gone on after an error that ended the transaction.
-    ///
-    /// On PostgreSQL every error does. Savepoints prevent that at the price of a round trip for
-    /// each statement, so they are used only in the attempts after one has shown the need.
-    fn check(&self, source: &DataSource, resources: &Resources) -> Result<(), Failure> {
-        let Some(cause) = self.broken_by.clone() else { return Ok(()) };
-        let mut failure =
-            cause.context("the atom went on after an error that ended the transaction");
-        if source.pool().dialect() == Dialect::Postgres
-            && !resources.has_hint(source.id, SURVIVES_ERRORS)
-        {
-            resources.leave_hint(source.id, SURVIVES_ERRORS);
-            failure = failure.retryable();
-        }
-        resources.doom(&failure);
-        Err(failure)
-    }
-}
-
-impl Phase {
-    fn end(&mut self) -> Option<Box<Open>> {
-        if let Self::Open(open) = std::mem::replace(self, Self::Ended) { Some(open) } else { None }
-    }
-
-    async fn rollback(&mut self) {
-        if let Some(open) = self.end() {
-            open.link.rollback().await;
-            open.watch.end(false);
-        }
-    }
-}
-
-impl State {
-    fn next_fault(&self, faults: &Faults) -> Option<Failure> {
-        if self.is_spared.load(Ordering::Acquire) { None } else { faults.lock().pop_front() }
-    }
-
-    pub(super) async fn prepare(
-        &self,
-        source: &DataSource,
-        resources: &Resources,
-    ) -> Result<(), Failure> {
-        let Phase::Open(open) = &mut *self.phase.lock().await else { return Ok(()) };
-        // From here on a time-out could only cause a partial commit.
-        if let Some((_, timeout, _)) = open.expiry.take().filter(|(at, ..)| *at <= Instant::now()) {
-            return Err(timed_out(timeout));
-        }
-        open.check(source, resources)?;
-        // Finding out costs a round trip, and matters only to the cache and to other stores.
-        if self.footprint.lock().is_in_doubt()
-            && (source.entities.cache.is_used() || resources.stores() > 1)
-        {
-            let asked = async { open.link.transaction().await?.may_have_written().await };
-            if asked.await.map_err(failure)? {
-                open.has_written = true;
-                self.footprint.lock().touch_everything();
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) async fn commit(&self, source: &DataSource) -> Result<Effect, Failure> {
-        let open = match std::mem::replace(&mut *self.phase.lock().await, Phase::Ended) {
-            Phase::Unused => return Ok(Effect::None),
-            Phase::Open(open) => open,
-            Phase::Ended => {
-                return Err(Failure::new(
-                    Kind::Deadline,
-                    "the transaction was rolled back (`transaction-timeout`)",
-                ));
-            }
-        };
-        if let Some(fault) = self.next_fault(&source.arrangements.commit_faults) {
-            Phase::Open(open).rollback().await;
-            return Err(fault);
-        }
-        let effect = if open.has_written { Effect::Durable } else { Effect::None };
-        let eviction =
-            source.entities.cache.begin_commit(std::mem::take(&mut *self.footprint.lock()));
-        let result = open.link.commit().await;
-        drop(eviction);
-        open.watch.end(result.is_ok());
-        result.map(|()| effect).map_err(failure)
-    }
-
-    pub(super) async fn rollback(&self) {
-        self.phase.lock().await.rollback().await;
     }
 }

@@ -1,20 +1,22 @@
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_trait::async_trait;
 use elements_database::{Address, Dialect, Migration, Pool, Statement, read_migrations};
 use elements_provision::{Diagnostics, decode_text};
 use elements_runtime::{Attachment, Metrics, Service, Setup};
-use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role};
+use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role, Stake};
 
 use super::config::Config;
+use super::contention::Contention;
 use super::entities::{Cache, Entities};
 use super::failure;
 use super::link::Arrangements;
 use super::monitor::Monitor;
-use super::session::{Session, State};
+use super::session::Session;
+use super::state::State;
 
 /// One declared `sql` atom.
 pub struct DataSource {
@@ -25,6 +27,9 @@ pub struct DataSource {
     pub(super) entities: Entities,
     /// Connections held by scopes that wait for a nested scope to get one.
     pub(super) blocked: AtomicU32,
+    pub(super) contention: Option<Contention>,
+    /// Whether the provision has other stores.
+    pub(super) has_company: OnceLock<bool>,
     pub(super) arrangements: Arrangements,
     address: Address,
     migrations_folder: Option<PathBuf>,
@@ -63,6 +68,7 @@ impl DataSource {
             return Err(errors);
         }
         let statements = moka::sync::Cache::builder().max_capacity(1 << 20);
+        let pool = Pool::new(address.clone(), settings);
         Ok(Self {
             name: setup.declaration.name.clone(),
             id: setup.id,
@@ -70,7 +76,9 @@ impl DataSource {
             monitor: Arc::new(Monitor::new(setup, &config)),
             entities: Entities::new(&config, address.dialect()),
             blocked: AtomicU32::new(0),
-            pool: Pool::new(address.clone(), settings),
+            contention: Contention::of(&pool),
+            has_company: OnceLock::new(),
+            pool,
             arrangements: Arrangements::default(),
             address,
             migrations_folder,
@@ -117,6 +125,13 @@ impl DataSource {
     pub(crate) fn host_session(self: &Arc<Self>, resources: &Resources) -> Session {
         Session::new(self.clone(), resources.clone(), resources.terms().atom.clone(), u64::MAX)
     }
+
+    /// The same, for statements that are no part of the work.
+    pub(super) fn bookkeeping(self: &Arc<Self>, resources: &Resources) -> Session {
+        let mut session = self.host_session(resources);
+        session.is_bookkeeping = true;
+        session
+    }
 }
 
 #[async_trait]
@@ -126,6 +141,7 @@ impl Service for DataSource {
     }
 
     async fn attach(&self, attachment: Attachment<'_>) -> Result<(), Diagnostics> {
+        self.has_company.get_or_init(|| attachment.stores() > 1);
         self.entities.attach(&attachment)
     }
 
@@ -157,7 +173,10 @@ impl Service for DataSource {
                 tracing::info!(atom = self.name, "applied {applied} migrations");
             }
         }
-        self.entities.prepare_schema(&self.pool).await
+        for warning in self.entities.prepare_schema(&self.pool).await? {
+            tracing::warn!(provision = self.monitor.provision(), atom = self.name, "{warning}");
+        }
+        Ok(())
     }
 
     async fn shutdown(&self) {
@@ -179,6 +198,15 @@ impl ResourceProvider for DataSource {
     async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {
         let Some(state) = resources.existing::<State>(self.id) else { return Ok(()) };
         state.prepare(self, resources).await
+    }
+
+    fn stake(&self, resources: &Resources) -> Stake {
+        resources.existing::<State>(self.id).map_or(Stake::None, |state| state.stake())
+    }
+
+    async fn before_commit(&self, resources: &Resources, stores: &[&str]) -> Result<(), Failure> {
+        let Some(state) = resources.existing::<State>(self.id) else { return Ok(()) };
+        state.before_commit(self, resources, stores).await
     }
 
     async fn on_commit(&self, resources: &Resources) -> Result<Effect, Failure> {

@@ -4,6 +4,7 @@ mod columns;
 mod decode;
 mod encode;
 mod error;
+mod timeouts;
 
 use std::sync::Arc;
 
@@ -20,8 +21,9 @@ use crate::error::from_driver;
 use crate::session::Condition;
 use crate::sink::{Outcome, Sink};
 use crate::value::row_size;
-use crate::{Done, Error, ErrorKind, Settings, Statement, Value, server};
+use crate::{Done, Error, ErrorKind, Settings, Statement, Timeouts, Value, server};
 use columns::Aliases;
+use timeouts::OwnTimeouts;
 
 pub(crate) fn options(url: &Url) -> Result<MySqlConnectOptions, Error> {
     Ok(MySqlConnectOptions::from_url(url)
@@ -58,6 +60,11 @@ pub(crate) struct Session {
     called_unknown: bool,
     /// Undoes what stored programs do to a session, and counts what cannot be undone.
     deep_clean: String,
+    own_timeouts: OwnTimeouts,
+    /// Whether this borrower has set others.
+    has_timeouts: bool,
+    /// [`Self::row_changes`] before this borrower's first query that could write.
+    pub row_changes_before: Option<u64>,
     max_packet: usize,
     prepared_bytes: usize,
 }
@@ -96,7 +103,7 @@ impl Session {
         let pin =
             format!("{PINNED_SETTINGS}; SET SESSION TRANSACTION {}", settings.transaction_mode());
         let facts = connection
-            .fetch_all(AssertSqlSafe(format!("{pin}; {FACTS}")))
+            .fetch_all(AssertSqlSafe(format!("{pin}; {FACTS}, {}", OwnTimeouts::QUERY)))
             .await
             .map_err(from_driver)?;
         let unexpected =
@@ -129,6 +136,10 @@ impl Session {
             has_programs: queries_may_write || fact(5) != "0",
             called_unknown: false,
             deep_clean,
+            own_timeouts: OwnTimeouts::new(is_mariadb, [7, 8, 9, 10].map(fact))
+                .ok_or_else(unexpected)?,
+            has_timeouts: false,
+            row_changes_before: None,
             max_packet: fact(6).parse().map_err(|_| unexpected())?,
             prepared_bytes: 0,
         })
@@ -136,6 +147,30 @@ impl Session {
 
     pub async fn ping(&mut self) -> Result<(), Error> {
         self.connection.ping().await.map_err(from_driver)
+    }
+
+    pub async fn begin(&mut self, timeouts: Timeouts) -> Result<(), Error> {
+        if timeouts == Timeouts::default() {
+            return self.script("START TRANSACTION").await;
+        }
+        let sql = self.timeouts_sql(timeouts) + "; START TRANSACTION";
+        self.script(&sql).await
+    }
+
+    pub fn timeouts_sql(&mut self, timeouts: Timeouts) -> String {
+        self.has_timeouts = true;
+        self.own_timeouts.sql(timeouts)
+    }
+
+    /// How many rows this connection has inserted, updated and deleted. MySQL counts the rows of
+    /// its own temporary tables too.
+    pub async fn row_changes(&mut self) -> Result<u64, Error> {
+        let ask = "SHOW SESSION STATUS \
+            WHERE Variable_name IN ('Handler_write', 'Handler_update', 'Handler_delete')";
+        let counts = self.connection.fetch_all(ask).await.map_err(from_driver)?;
+        let count = |row: &MySqlRow| row.try_get_unchecked::<&str, _>(1).ok()?.parse::<u64>().ok();
+        let sum = counts.iter().map(count).sum::<Option<u64>>().filter(|_| !counts.is_empty());
+        sum.ok_or_else(|| Error::new(ErrorKind::Other, "the server does not count changed rows"))
     }
 
     pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
@@ -230,10 +265,14 @@ impl Session {
         // The guard keeps statements from changing the session, so only stored programs can.
         let deep = self.has_programs || self.called_unknown;
         let clean = if deep { &self.deep_clean } else { "SELECT LAST_INSERT_ID(0)" };
-        let results = self.connection.fetch_many(AssertSqlSafe(format!("{ending}; {clean}")));
+        let mut sql = format!("{ending}; {clean}");
+        if self.has_timeouts {
+            sql.extend(["; ", &self.own_timeouts.sql(Timeouts::default())]);
+        }
+        let results = self.connection.fetch_many(AssertSqlSafe(sql));
         let shows_residue = |row: &MySqlRow| !matches!(row.try_get_unchecked(0), Ok("0"));
         let condition = server::conclude(results, 1, shows_residue).await?;
-        self.called_unknown = false;
+        (self.called_unknown, self.has_timeouts, self.row_changes_before) = (false, false, None);
         self.connection.shrink_buffers();
         Ok(condition)
     }

@@ -49,6 +49,21 @@ impl Held {
         &mut self.open.session
     }
 
+    fn is_log_due(&mut self) -> bool {
+        match (&self.open.session, &mut self.writer) {
+            (Session::Sqlite(session), Some(trimming)) => trimming.is_due(session.log_size()),
+            _ => false,
+        }
+    }
+
+    async fn trim_log(&mut self) {
+        if let (Session::Sqlite(session), Some(trimming)) =
+            (&mut self.open.session, &mut self.writer)
+        {
+            trimming.trim(session, &self.stock.address).await;
+        }
+    }
+
     async fn release(mut self) {
         if !self.running {
             let reset = self.open.session.reset(self.in_transaction);
@@ -90,7 +105,14 @@ impl Lease {
 
     /// Frees the slot of a connection whose transaction has ended.
     pub async fn put_back(mut self, condition: Condition) {
-        if let Some(held) = self.0.take() {
+        let Some(mut held) = self.0.take() else { return };
+        if held.is_log_due() {
+            // Other writers wait for this, and the one that has just committed need not.
+            in_background(async move {
+                held.trim_log().await;
+                held.put_back(condition).await;
+            });
+        } else {
             held.put_back(condition).await;
         }
     }

@@ -15,7 +15,8 @@ pub(crate) use lease::{Lease, finish};
 pub(crate) use stock::Stock;
 
 use crate::{
-    Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Settings, Transaction,
+    Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Settings, Timeouts,
+    Transaction,
 };
 use lease::Held;
 
@@ -96,7 +97,12 @@ impl Pool {
     ///
     /// Dropping the future gives back whatever it had taken.
     pub async fn begin(&self, begin: Begin) -> Result<Transaction, Error> {
-        Ok(Transaction::new(self.lease(Some(begin)).await?, begin))
+        self.begin_with(begin, Timeouts::default()).await
+    }
+
+    /// As [`Self::begin`], with time-outs that travel with BEGIN.
+    pub async fn begin_with(&self, begin: Begin, timeouts: Timeouts) -> Result<Transaction, Error> {
+        Ok(Transaction::new(self.lease(Some((begin, timeouts))).await?, begin))
     }
 
     /// Takes a connection for trusted statements outside any transaction.
@@ -110,14 +116,14 @@ impl Pool {
         self.0.close().await;
     }
 
-    async fn lease(&self, begin: Option<Begin>) -> Result<Lease, Error> {
+    async fn lease(&self, begin: Option<(Begin, Timeouts)>) -> Result<Lease, Error> {
         let stock = &self.0;
         stock.start_upkeep();
         let started = Instant::now();
         let left = || stock.settings.acquire_timeout.saturating_sub(started.elapsed());
         // The lock comes first, or queued writers would sit on the connections that readers need.
         let writer = match begin {
-            Some(Begin { write: true, .. }) => stock.wait_for_writer_lock(left()).await?,
+            Some((Begin { write: true, .. }, _)) => stock.wait_for_writer_lock(left()).await?,
             _ => None,
         };
         let mut claim = (stock.wait_for_slot(left()).await?, writer);
@@ -126,11 +132,13 @@ impl Pool {
                 Some(open) => (open, true),
                 None => (Box::pin(stock.open(left())).await?, false),
             };
-            let write = claim.1.is_some();
             let mut lease = Lease::new(Held::new(stock.clone(), open, claim, begin.is_some()));
             let greeting = async {
                 match begin {
-                    Some(_) => lease.session().begin(write).await,
+                    Some((begin, timeouts)) => {
+                        let write = begin.write && !stock.settings.read_only;
+                        lease.session().begin(write, timeouts).await
+                    }
                     None => lease.session().ping().await,
                 }
             };

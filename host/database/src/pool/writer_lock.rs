@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
-pub(crate) type WriterLock = Arc<tokio::sync::Mutex<()>>;
-pub(crate) type WriterGuard = tokio::sync::OwnedMutexGuard<()>;
+use crate::sqlite::LogTrimming;
 
-static LOCKS: parking_lot::Mutex<BTreeMap<PathBuf, Weak<tokio::sync::Mutex<()>>>> =
+pub(crate) type WriterLock = Arc<tokio::sync::Mutex<LogTrimming>>;
+pub(crate) type WriterGuard = tokio::sync::OwnedMutexGuard<LogTrimming>;
+
+static LOCKS: parking_lot::Mutex<BTreeMap<PathBuf, Weak<tokio::sync::Mutex<LogTrimming>>>> =
     parking_lot::Mutex::new(BTreeMap::new());
 
 /// The lock that the whole process uses for the database at `path`.

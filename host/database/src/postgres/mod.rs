@@ -3,14 +3,17 @@
 mod decode;
 mod encode;
 mod error;
+mod outcome;
 mod plan;
 mod rewrite;
+mod timeouts;
 mod types;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use sqlx::postgres::PgConnectOptions;
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, Row};
 use url::Url;
 
 pub(crate) use error::translate;
@@ -18,8 +21,10 @@ pub(crate) use error::translate;
 use crate::error::from_driver;
 use crate::session::Condition;
 use crate::sink::{Outcome, Sink};
-use crate::{Done, Error, ErrorKind, Settings, Statement, Value, server};
+use crate::{Done, Error, ErrorKind, Settings, Statement, Timeouts, Value, server};
+use outcome::{INCARNATION, Inquiry, Verdict};
 use plan::{Plan, Planner};
+use timeouts::OwnTimeouts;
 
 /// `DISCARD ALL`, but for prepared statements and advisory locks. It undoes what functions and
 /// triggers did to the session, which the guard cannot see.
@@ -45,6 +50,10 @@ const COMMIT_IF_UNWRITTEN: &str = concat!(
     reset!()
 );
 
+/// A write to a foreign table takes no id by itself, and commits with the transaction all the same.
+const ID_IF_WRITTEN: &str = "SELECT CASE WHEN EXISTS (SELECT FROM pg_catalog.pg_foreign_table) \
+    THEN pg_catalog.txid_current() ELSE pg_catalog.txid_current_if_assigned() END";
+
 /// Settings go in the start-up message, which makes them the values that `RESET ALL` restores.
 pub(crate) fn options(url: &Url, settings: &Settings) -> Result<PgConnectOptions, Error> {
     let mut options = PgConnectOptions::from_url(url)
@@ -64,10 +73,19 @@ pub(crate) struct Session {
     connection: PgConnection,
     backend: Backend,
     planner: Planner,
-    begin: Arc<str>,
+    begin: String,
+    own_timeouts: OwnTimeouts,
+    /// See [`INCARNATION`].
+    incarnation: Arc<str>,
+    /// Neither a standby nor a read-only session has anything to commit.
+    can_write: bool,
+    /// The id of the open transaction, if it has been asked for.
+    transaction_id: Option<i64>,
     in_transaction: bool,
     outdated: bool,
 }
+
+type Facts = (i32, Option<String>, bool, bool, String, Vec<Option<i64>>);
 
 /// The server process of a session. Its start time tells it from a later one with the same number.
 struct Backend {
@@ -112,11 +130,14 @@ impl Portal {
 impl Session {
     pub async fn open(options: &Arc<PgConnectOptions>, settings: &Settings) -> Result<Self, Error> {
         let mut connection = options.connect().await.map_err(from_driver)?;
-        let facts = "SELECT pid, backend_start::text, \
-                     current_setting('synchronous_commit') = 'off' \
-                     FROM pg_catalog.pg_stat_get_activity(pg_catalog.pg_backend_pid())";
-        let facts = connection.fetch_one(facts).await.map_err(from_driver)?;
-        let (process, started, lax): (i32, Option<String>, bool) =
+        let facts = format!(
+            "SELECT pid, backend_start::text, current_setting('synchronous_commit') = 'off', \
+             pg_catalog.pg_is_in_recovery(), {INCARNATION}, {} \
+             FROM pg_catalog.pg_stat_get_activity(pg_catalog.pg_backend_pid())",
+            OwnTimeouts::QUERY
+        );
+        let facts = connection.fetch_one(AssertSqlSafe(facts)).await.map_err(from_driver)?;
+        let (process, started, lax, is_standby, incarnation, timeouts): Facts =
             sqlx::FromRow::from_row(&facts).map_err(from_driver)?;
         let mut begin = format!("BEGIN {}", settings.transaction_mode());
         // Setting it regardless would weaken a server that is configured to wait for replicas.
@@ -131,7 +152,11 @@ impl Session {
                 started: started.unwrap_or_default(),
             },
             planner: Planner::new(),
-            begin: begin.into(),
+            begin,
+            own_timeouts: OwnTimeouts::new(timeouts),
+            incarnation: incarnation.into(),
+            can_write: !is_standby && !settings.read_only,
+            transaction_id: None,
             in_transaction: false,
             outdated: false,
         })
@@ -141,13 +166,27 @@ impl Session {
         self.connection.ping().await.map_err(from_driver)
     }
 
-    pub async fn begin(&mut self) -> Result<(), Error> {
+    pub async fn begin(&mut self, write: bool, timeouts: Timeouts) -> Result<(), Error> {
         self.in_transaction = true;
-        self.connection
-            .execute(AssertSqlSafe(self.begin.clone()))
-            .await
-            .map(drop)
-            .map_err(from_driver)
+        let mut sql = self.begin.clone();
+        if timeouts != Timeouts::default() {
+            sql.extend(["; ", &self.own_timeouts.sql(timeouts, false)]);
+        }
+        if write && self.can_write {
+            sql.push_str("; SELECT pg_catalog.txid_current()");
+        }
+        self.transaction_id = self.fetch_id(sql).await?;
+        Ok(())
+    }
+
+    pub fn timeouts_sql(&self, timeouts: Timeouts) -> String {
+        self.own_timeouts.sql(timeouts, true)
+    }
+
+    async fn fetch_id(&mut self, sql: impl Into<String>) -> Result<Option<i64>, Error> {
+        let rows = self.connection.fetch_all(AssertSqlSafe(sql.into())).await;
+        let id = rows.map_err(from_driver)?.first().map(|row| row.try_get(0));
+        Ok(id.transpose().map_err(from_driver)?.flatten())
     }
 
     pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
@@ -245,17 +284,43 @@ impl Session {
         self.outdated
     }
 
-    pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
-        if !*at_stake {
-            match self.conclude(COMMIT_IF_UNWRITTEN, 3).await {
-                Err(error) if error.sqlstate.as_deref() == Some("22012") => {
-                    self.script("ROLLBACK TO SAVEPOINT _elements_end").await?;
-                    *at_stake = true;
+    pub async fn commit(
+        &mut self,
+        at_stake: &mut bool,
+        patience: Duration,
+    ) -> Result<Condition, Error> {
+        let has_written = std::mem::take(at_stake);
+        if self.transaction_id.is_none() && self.can_write {
+            if !has_written {
+                match self.conclude(COMMIT_IF_UNWRITTEN, 3).await {
+                    Err(error) if error.sqlstate.as_deref() == Some("22012") => {
+                        self.script("ROLLBACK TO SAVEPOINT _elements_end").await?;
+                    }
+                    result => return result,
                 }
-                result => return result,
             }
+            self.transaction_id = self.fetch_id(ID_IF_WRITTEN).await?;
         }
-        self.conclude(then_reset!("COMMIT; "), 1).await.map_err(error::at_commit)
+        let Some(id) = self.transaction_id else {
+            return self.conclude(then_reset!("COMMIT; "), 1).await;
+        };
+        *at_stake = true;
+        let inquiry = Inquiry::new(self.backend.options.clone(), self.incarnation.clone(), id);
+        let answer =
+            async { self.conclude(then_reset!("COMMIT; "), 1).await.map_err(error::at_commit) };
+        match inquiry.unless_answered(answer, patience).await {
+            Ok(answer) => answer,
+            Err(Verdict::Committed) => Ok(Condition::Soiled),
+            Err(Verdict::RolledBack) => {
+                *at_stake = false;
+                let message = "the connection was lost at COMMIT, and the server has rolled back";
+                Err(Error::new(ErrorKind::Disconnected, message).with_sqlstate("08006"))
+            }
+            Err(Verdict::Unknown(reason)) => Err(Error::new(
+                ErrorKind::OutcomeUnknown,
+                format!("the answer to COMMIT was lost, and {reason}"),
+            )),
+        }
     }
 
     pub async fn reset(&mut self, in_transaction: bool) -> Result<Condition, Error> {
@@ -266,7 +331,7 @@ impl Session {
     async fn conclude(&mut self, sql: &'static str, decisive: usize) -> Result<Condition, Error> {
         let condition =
             server::conclude(self.connection.fetch_many(sql), decisive, |_| false).await?;
-        self.in_transaction = false;
+        (self.in_transaction, self.transaction_id) = (false, None);
         self.connection.shrink_buffers();
         Ok(condition)
     }

@@ -1,5 +1,6 @@
 //! One connection with its compiled statements. Everything here blocks.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -7,10 +8,12 @@ use std::time::{Duration, Instant};
 
 use hashlink::LruCache;
 
+use super::decimals::{Rewrite, Table};
 use super::handle::{Handle, MAX_LENGTH};
 use super::hooks::Hooks;
+use super::log;
 use super::prepared::{Prepared, Run};
-use super::values::{self, Cell, Declared, Parameter};
+use super::values::{Cell, Declared, Parameter};
 use crate::sink::{Outcome, Sink};
 use crate::{Done, Error, ErrorKind, Settings, Statement, Value};
 
@@ -22,6 +25,8 @@ pub(super) struct Engine {
     /// The trusted and the untrusted apart, because the authorizer sees only the compilation.
     /// Declared before the handle, so that they are finalized first.
     statements: [LruCache<Arc<str>, Prepared>; 2],
+    /// For the statements that write or have had a decimal, under this version of the schema.
+    rewrites: (Option<i64>, LruCache<Arc<str>, Arc<Rewrite>>),
     handle: Handle,
 }
 
@@ -36,13 +41,16 @@ impl Engine {
                 Error::new(ErrorKind::Unavailable, format!("cannot create its folder: {error}"))
             })?;
         }
-        let hooks = Hooks { interrupted, patience: settings.acquire_timeout, ..Hooks::default() };
+        let hooks =
+            Hooks { interrupted, patience: settings.acquire_timeout.into(), ..Hooks::default() };
         let handle = Handle::open(path, hooks)?;
         let setup = format!(
             "PRAGMA {}; PRAGMA synchronous = {}; PRAGMA foreign_keys = ON; \
-             PRAGMA temp_store = FILE; SELECT 1 FROM sqlite_schema LIMIT 1",
+             PRAGMA temp_store = FILE; PRAGMA journal_size_limit = {}; \
+             SELECT 1 FROM sqlite_schema LIMIT 1",
             if settings.read_only { "query_only = ON" } else { "journal_mode = WAL" },
             if settings.full_durability { "FULL" } else { "NORMAL" },
+            log::LIMIT / 2,
         );
         // Connections that switch a new file to WAL together fail without asking the busy handler.
         let started = Instant::now();
@@ -52,7 +60,11 @@ impl Engine {
             }
             std::thread::sleep(Duration::from_millis(2));
         }
-        Ok(Self { statements: [(); 2].map(|()| LruCache::new(CACHED_STATEMENTS)), handle })
+        Ok(Self {
+            statements: [(); 2].map(|()| LruCache::new(CACHED_STATEMENTS)),
+            rewrites: (None, LruCache::new(CACHED_STATEMENTS)),
+            handle,
+        })
     }
 
     pub fn in_transaction(&self) -> bool {
@@ -82,6 +94,70 @@ impl Engine {
         }
         self.handle.forget_last_row_id();
         Ok(())
+    }
+
+    pub fn log_size(&self) -> u64 {
+        self.handle.log_file().metadata().map_or(0, |file| file.len())
+    }
+
+    /// SQLite's own way to wait would stay with a reader's slot that newer readers have taken over.
+    pub fn empty_log(&mut self, patience: Duration) -> Result<(), Error> {
+        let (started, interrupted) = (Instant::now(), &self.handle.hooks().interrupted);
+        loop {
+            match self.handle.checkpoint() {
+                Err(busy)
+                    if busy.kind == ErrorKind::Conflict
+                        && started.elapsed() < patience
+                        && !interrupted.load(Relaxed) =>
+                {
+                    std::thread::sleep(Duration::from_millis(2));
+                }
+                result => return result,
+            }
+        }
+    }
+
+    /// The first cell of one of the driver's own queries, if it has a row with a whole number.
+    fn ask(&mut self, sql: &str, parameters: &[Parameter]) -> Result<Option<i64>, Error> {
+        self.with_prepared(sql, true, |handle, prepared| {
+            let mut run = prepared.start(handle, parameters)?;
+            let cell = if run.step()? { run.cell(0)? } else { Cell::Null };
+            Ok(if let Cell::Integer(number) = cell { Some(number) } else { None })
+        })
+    }
+
+    fn rewrite(&mut self, statement: &Statement) -> Result<Arc<Rewrite>, Error> {
+        let (sql, version) = (statement.text(), self.ask("PRAGMA schema_version", &[])?);
+        if std::mem::replace(&mut self.rewrites.0, version) != version {
+            self.rewrites.1.clear();
+            // The pragma reads the file's header. This makes SQLite read the schema again.
+            self.ask("SELECT 1 FROM sqlite_schema LIMIT 1", &[])?;
+        }
+        if let Some(rewrite) = self.rewrites.1.get(sql) {
+            return Ok(rewrite.clone());
+        }
+        self.handle.hooks().guarded.set(!statement.is_trusted());
+        let rewrite = Arc::new(Rewrite::new(&self.handle, sql)?);
+        if sql.len() <= MAX_CACHED_LENGTH {
+            self.rewrites.1.insert(sql.clone(), rewrite.clone());
+        }
+        Ok(rewrite)
+    }
+
+    /// Rounds what triggers have stored in these rows, without firing any again.
+    fn mend(&mut self, table: &Table, rows: BTreeSet<i64>) -> Result<(), Error> {
+        let Some((find, update)) = table.mending() else { return Ok(()) };
+        let mut off_scale = Vec::new();
+        for row in rows {
+            off_scale.extend(self.ask(&find, &[Parameter::Integer(row)])?.and(Some(row)));
+        }
+        if off_scale.is_empty() {
+            return Ok(());
+        }
+        self.handle.fire_triggers(false)?;
+        let mut updates = off_scale.into_iter().map(|row| [Parameter::Integer(row)]);
+        let updated = updates.try_for_each(|row| self.ask(&update, &row).map(drop));
+        self.handle.fire_triggers(true).and(updated)
     }
 
     fn with_prepared<T>(
@@ -115,12 +191,30 @@ impl Engine {
         parameters: &[Parameter],
         sink: &mut Sink,
     ) -> Result<Outcome, Error> {
-        self.with_prepared(statement.text(), statement.is_trusted(), |handle, prepared| {
-            let wide =
-                parameters.iter().position(|value| matches!(value, Parameter::WideDecimal(_)));
-            if let (Some(index), Some(table)) = (wide, &prepared.target) {
-                refuse_rounding(handle, table, index)?;
-            }
+        let has_decimals = parameters.iter().any(|value| matches!(value, Parameter::Decimal(_)));
+        if !(statement.writes() || has_decimals) || !statement.shape().nests {
+            return self.run_text(statement.text(), statement, parameters, sink);
+        }
+        let rewrite = self.rewrite(statement)?;
+        let sql = rewrite.apply(statement.text(), parameters)?;
+        let watched = rewrite.by_triggers.iter().map(|table| (table.name.clone(), BTreeSet::new()));
+        self.handle.hooks().changed_rows.replace(watched.collect());
+        let outcome = self.run_text(&sql, statement, parameters, sink);
+        let (changed, outcome) = (self.handle.hooks().changed_rows.take(), outcome?);
+        for (table, (_, rows)) in rewrite.by_triggers.iter().zip(changed) {
+            self.mend(table, rows)?;
+        }
+        Ok(outcome)
+    }
+
+    fn run_text(
+        &mut self,
+        sql: &str,
+        statement: &Statement,
+        parameters: &[Parameter],
+        sink: &mut Sink,
+    ) -> Result<Outcome, Error> {
+        self.with_prepared(sql, statement.is_trusted(), |handle, prepared| {
             let (earlier_row, (_, earlier_changes)) = (handle.last_row_id(), handle.changes());
             handle.hooks().watched_row.set((earlier_row, false));
 
@@ -170,24 +264,4 @@ fn read_row(run: &mut Run<'_>, types: &[Declared]) -> Result<Vec<Value>, Error> 
         Ok(declared.read(cell))
     };
     (0..).zip(types).map(read).collect()
-}
-
-/// SQLite turns what goes into a `DECIMAL` column into a float without a word. It does not say
-/// which column a parameter is for, so any column of the table that could be meant counts.
-fn refuse_rounding(handle: &Handle, table: &str, index: usize) -> Result<(), Error> {
-    let table = [Parameter::Text(table.to_owned())];
-    let mut declarations = Prepared::new(handle, "SELECT type FROM pragma_table_info(?)")?;
-    let mut run = declarations.start(handle, &table)?;
-    while run.step()? {
-        if let Cell::Text(declared) = run.cell(0)?
-            && values::rounds_wide_decimals(&String::from_utf8_lossy(declared))
-        {
-            return Err(Error::parameter(
-                index,
-                "SQLite would round this decimal to 15 digits; \
-                 declare the table's wide decimal columns as `DECIMAL TEXT`",
-            ));
-        }
-    }
-    Ok(())
 }

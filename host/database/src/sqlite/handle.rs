@@ -1,7 +1,8 @@
 //! An open database, behind a safe interface.
 #![allow(unsafe_code, reason = "wraps SQLite's C API")]
 
-use std::ffi::{CStr, CString, c_int};
+use std::ffi::{CStr, CString, OsStr, c_int};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::sync::Once;
@@ -9,7 +10,7 @@ use std::sync::Once;
 use libsqlite3_sys as ffi;
 
 use super::hooks::{self, Hooks};
-use super::translate;
+use super::{functions, translate};
 use crate::Error;
 
 /// The longest value or row.
@@ -46,27 +47,18 @@ impl Handle {
         let code =
             unsafe { ffi::sqlite3_open_v2(path.as_ptr(), &mut handle.database, flags, null()) };
         handle.check(code)?;
-        // SAFETY: The database is open, the hooks are freed only after it is closed, and each of
-        // these options takes an int and a pointer that may be null.
+        // SAFETY: The database is open, and the hooks are freed only after it is closed.
         unsafe {
             hooks::install(handle.database, handle.hooks);
+            handle.check(functions::install(handle.database))?;
             ffi::sqlite3_limit(handle.database, ffi::SQLITE_LIMIT_LENGTH, MAX_LENGTH);
             ffi::sqlite3_limit(handle.database, ffi::SQLITE_LIMIT_LIKE_PATTERN_LENGTH, 4096);
-            for (option, on) in [
-                (ffi::SQLITE_DBCONFIG_DEFENSIVE, 1),
-                (ffi::SQLITE_DBCONFIG_ENABLE_LOAD_EXTENSION, 0),
-                (ffi::SQLITE_DBCONFIG_ENABLE_FTS3_TOKENIZER, 0),
-                // Otherwise a misspelt name in double quotes silently becomes a string.
-                (ffi::SQLITE_DBCONFIG_DQS_DML, 0),
-            ] {
-                handle.check(ffi::sqlite3_db_config(
-                    handle.database,
-                    option,
-                    on as c_int,
-                    null_mut::<c_int>(),
-                ))?;
-            }
         }
+        handle.switch(ffi::SQLITE_DBCONFIG_DEFENSIVE, true)?;
+        handle.switch(ffi::SQLITE_DBCONFIG_ENABLE_LOAD_EXTENSION, false)?;
+        handle.switch(ffi::SQLITE_DBCONFIG_ENABLE_FTS3_TOKENIZER, false)?;
+        // Otherwise a misspelt name in double quotes silently becomes a string.
+        handle.switch(ffi::SQLITE_DBCONFIG_DQS_DML, false)?;
         Ok(handle)
     }
 
@@ -99,6 +91,42 @@ impl Handle {
         self.check(unsafe {
             ffi::sqlite3_exec(self.database, sql.as_ptr(), None, null_mut(), null_mut())
         })
+    }
+
+    pub fn fire_triggers(&self, on: bool) -> Result<(), Error> {
+        self.switch(ffi::SQLITE_DBCONFIG_ENABLE_TRIGGER, on)
+    }
+
+    fn switch(&self, option: c_int, on: bool) -> Result<(), Error> {
+        // SAFETY: The database is open, and each option that this type passes takes an int and a
+        // pointer that may be null.
+        self.check(unsafe {
+            ffi::sqlite3_db_config(self.database, option, c_int::from(on), null_mut::<c_int>())
+        })
+    }
+
+    /// The path of the write-ahead log.
+    pub fn log_file(&self) -> &Path {
+        // SAFETY: The database is open and is a file, so both names are C strings that last until
+        // it is closed.
+        let name = unsafe {
+            CStr::from_ptr(ffi::sqlite3_filename_wal(ffi::sqlite3_db_filename(
+                self.database,
+                c"main".as_ptr(),
+            )))
+        };
+        Path::new(OsStr::from_bytes(name.to_bytes()))
+    }
+
+    /// Copies the log into the database and empties it. It is a conflict if a reader is in the way.
+    pub fn checkpoint(&self) -> Result<(), Error> {
+        let (mode, patience) = (ffi::SQLITE_CHECKPOINT_TRUNCATE, self.hooks().patience.take());
+        // SAFETY: The database is open, and the other pointers may be null.
+        let code = unsafe {
+            ffi::sqlite3_wal_checkpoint_v2(self.database, null(), mode, null_mut(), null_mut())
+        };
+        self.hooks().patience.set(patience);
+        self.check(code)
     }
 
     pub fn in_transaction(&self) -> bool {

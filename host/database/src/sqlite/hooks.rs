@@ -2,6 +2,7 @@
 #![allow(unsafe_code, reason = "SQLite calls back through its C API")]
 
 use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,23 +10,48 @@ use std::time::Duration;
 
 use libsqlite3_sys as ffi;
 
-use crate::Dialect;
 use crate::statement::names::{self, listed};
+use crate::{Dialect, Error};
 
 /// What the callbacks of one connection share with it. They run on the thread that calls SQLite.
 #[derive(Default)]
 pub(super) struct Hooks {
     pub interrupted: Arc<AtomicBool>,
     /// How long to wait for a lock that another process holds.
-    pub patience: Duration,
+    pub patience: Cell<Duration>,
     /// Whether the current statement is untrusted.
     pub guarded: Cell<bool>,
     /// Whether the authorizer has refused something, which SQLite may report as a plain error.
     pub refused: Cell<bool>,
-    /// The first table that the statement being compiled writes to.
-    pub target: RefCell<Option<String>>,
+    /// What the statement being compiled does, while that is asked for.
+    pub accesses: RefCell<Option<Accesses>>,
+    /// The tables to look out for, and the ids of their rows that were inserted or updated.
+    pub changed_rows: RefCell<Vec<(String, BTreeSet<i64>)>>,
     /// The row id to look out for, and whether a row with it was inserted.
     pub watched_row: Cell<(i64, bool)>,
+}
+
+/// By the names of the tables.
+pub(super) type Accesses = BTreeMap<String, BTreeSet<Access>>;
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Access {
+    /// Of this column.
+    Read(String),
+    /// The first insert or update, which is the statement's own.
+    Write,
+    WriteByTrigger,
+}
+
+impl Hooks {
+    pub fn accesses_during(
+        &self,
+        compile: impl FnOnce() -> Result<(), Error>,
+    ) -> Result<Accesses, Error> {
+        self.accesses.replace(Some(Accesses::new()));
+        let (compiled, accesses) = (compile(), self.accesses.take());
+        compiled.map(|()| accesses.unwrap_or_default())
+    }
 }
 
 /// # Safety
@@ -54,7 +80,7 @@ unsafe extern "C" fn busy(hooks: *mut c_void, attempts: c_int) -> c_int {
     // SAFETY: `install` registered this pointer.
     let hooks = unsafe { &*hooks.cast::<Hooks>() };
     let retry =
-        !hooks.interrupted.load(Relaxed) && PAUSE * attempts.unsigned_abs() < hooks.patience;
+        !hooks.interrupted.load(Relaxed) && PAUSE * attempts.unsigned_abs() < hooks.patience.get();
     if retry {
         std::thread::sleep(PAUSE);
     }
@@ -65,13 +91,23 @@ unsafe extern "C" fn changed(
     hooks: *mut c_void,
     action: c_int,
     _: *const c_char,
-    _: *const c_char,
+    table: *const c_char,
     row: i64,
 ) {
     // SAFETY: `install` registered this pointer.
     let hooks = unsafe { &*hooks.cast::<Hooks>() };
     if action == ffi::SQLITE_INSERT && hooks.watched_row.get().0 == row {
         hooks.watched_row.set((row, true));
+    }
+    if action != ffi::SQLITE_DELETE
+        && let Ok(mut watched) = hooks.changed_rows.try_borrow_mut()
+    {
+        // SAFETY: SQLite passes a C string that lasts for the call.
+        let is_it = |name: &str| name.as_bytes() == unsafe { CStr::from_ptr(table) }.to_bytes();
+        watched
+            .iter_mut()
+            .filter(|(name, _)| is_it(name))
+            .for_each(|(_, rows)| _ = rows.insert(row));
     }
 }
 
@@ -81,7 +117,7 @@ unsafe extern "C" fn authorize(
     first: *const c_char,
     second: *const c_char,
     _database: *const c_char,
-    _trigger: *const c_char,
+    trigger: *const c_char,
 ) -> c_int {
     // SAFETY: `install` registered this pointer.
     let hooks = unsafe { &*hooks.cast::<Hooks>() };
@@ -89,10 +125,20 @@ unsafe extern "C" fn authorize(
         // SAFETY: SQLite passes null or a C string that lasts for the call.
         if text.is_null() { &[][..] } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
     });
-    if matches!(action, ffi::SQLITE_INSERT | ffi::SQLITE_UPDATE)
-        && let Ok(mut target) = hooks.target.try_borrow_mut()
-    {
-        target.get_or_insert_with(|| String::from_utf8_lossy(first).into_owned());
+    if let Ok(Some(accesses)) = hooks.accesses.try_borrow_mut().as_deref_mut() {
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        let has_target = || accesses.values().any(|table| table.contains(&Access::Write));
+        let access = match action {
+            ffi::SQLITE_READ => Some(Access::Read(text(second))),
+            ffi::SQLITE_INSERT | ffi::SQLITE_UPDATE if !trigger.is_null() => {
+                Some(Access::WriteByTrigger)
+            }
+            ffi::SQLITE_INSERT | ffi::SQLITE_UPDATE if !has_target() => Some(Access::Write),
+            _ => None,
+        };
+        if let Some(access) = access {
+            accesses.entry(text(first)).or_default().insert(access);
+        }
     }
     if !hooks.guarded.get() || permits(action, first, second) {
         return ffi::SQLITE_OK;

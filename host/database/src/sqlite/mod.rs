@@ -3,21 +3,27 @@
 //! It calls the C library that sqlx bundles, because sqlx itself hides the declared types of
 //! columns and cannot tell an authorizer whose statement is being compiled.
 
+mod decimals;
 mod engine;
 mod error;
+mod functions;
 mod handle;
 mod hooks;
 mod lanes;
+mod log;
+pub(crate) mod migration;
 mod prepared;
 mod values;
 
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
 pub(crate) use error::translate;
+pub(crate) use log::LogTrimming;
 
 use crate::session::{Condition, in_batch};
 use crate::sink::{Outcome, Sink};
@@ -31,6 +37,7 @@ pub(crate) struct Session {
     /// Shared with the blocking thread, which outlives a dropped future. `None` once closed.
     engine: Arc<Mutex<Option<Engine>>>,
     interrupted: Arc<AtomicBool>,
+    log_size: u64,
 }
 
 async fn blocking<T: Send + 'static>(
@@ -46,7 +53,7 @@ fn closed() -> Error {
 
 impl Session {
     pub async fn open(path: &Path, settings: &Settings) -> Result<Self, Error> {
-        let session = Self { engine: Arc::default(), interrupted: Arc::default() };
+        let session = Self { engine: Arc::default(), interrupted: Arc::default(), log_size: 0 };
         let (path, settings, interrupted) =
             (path.to_owned(), settings.clone(), session.interrupted.clone());
         let engine = blocking(move || Engine::open(&path, &settings, interrupted)).await?;
@@ -121,7 +128,7 @@ impl Session {
         self.engine.lock().as_ref().is_some_and(Engine::in_transaction)
     }
 
-    pub async fn commit(&mut self, _at_stake: &mut bool) -> Result<Condition, Error> {
+    pub async fn commit(&mut self) -> Result<Condition, Error> {
         self.conclude("COMMIT").await.map_err(error::at_commit)
     }
 
@@ -131,11 +138,23 @@ impl Session {
 
     async fn conclude(&mut self, ending: &'static str) -> Result<Condition, Error> {
         if self.in_place(|engine| Ok(engine.is_writing()))? {
-            self.on_thread(move |engine| engine.conclude(ending)).await?;
+            self.log_size = self
+                .on_thread(move |engine| engine.conclude(ending).map(|()| engine.log_size()))
+                .await?;
         } else {
+            self.log_size = 0;
             self.in_place(|engine| engine.conclude(ending))?;
         }
         Ok(Condition::Clean)
+    }
+
+    /// The size of the write-ahead log after the last transaction, or 0 if that has not written.
+    pub fn log_size(&self) -> u64 {
+        self.log_size
+    }
+
+    pub async fn empty_log(&mut self, patience: Duration) -> Result<(), Error> {
+        self.on_thread(move |engine| engine.empty_log(patience)).await
     }
 
     pub async fn close(self) {

@@ -13,8 +13,6 @@ use crate::Error;
 /// Every method that takes a handle wants the one that compiled the statement.
 pub(super) struct Prepared {
     statement: NonNull<ffi::sqlite3_stmt>,
-    /// The table that it inserts into or updates.
-    pub target: Option<String>,
 }
 
 // SAFETY: Its connection is in serialized mode, and `Engine` moves the two together.
@@ -24,14 +22,13 @@ impl Prepared {
     pub fn new(handle: &Handle, sql: &str) -> Result<Self, Error> {
         let sql = c_string(sql.as_bytes())?;
         let (mut statement, mut tail) = (null_mut(), null());
-        handle.hooks().target.take();
         // SAFETY: The database is open and the text is a C string.
         handle.check(unsafe {
             ffi::sqlite3_prepare_v2(handle.raw(), sql.as_ptr(), -1, &mut statement, &mut tail)
         })?;
         let statement =
             NonNull::new(statement).ok_or_else(|| Error::invalid("the statement is empty"))?;
-        let prepared = Self { statement, target: handle.hooks().target.take() };
+        let prepared = Self { statement };
         // SAFETY: After a success the tail points into `sql`, at most to its terminator.
         if unsafe { *tail } != 0 {
             return Err(Error::invalid("a call holds one statement only"));
@@ -58,7 +55,7 @@ impl Prepared {
                         ffi::sqlite3_bind_int64(statement, number, *integer)
                     }
                     Parameter::Real(real) => ffi::sqlite3_bind_double(statement, number, *real),
-                    Parameter::Text(text) | Parameter::WideDecimal(text) => {
+                    Parameter::Text(text) | Parameter::Decimal(text) => {
                         let (length, utf8) = (text.len() as u64, ffi::SQLITE_UTF8 as u8);
                         ffi::sqlite3_bind_text64(
                             statement,

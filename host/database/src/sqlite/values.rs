@@ -2,6 +2,7 @@
 
 use uuid::Uuid;
 
+use crate::decimal::Decimal;
 use crate::{Error, Value, spelling};
 
 /// The digits that survive the way through a float.
@@ -12,8 +13,8 @@ pub(super) enum Parameter {
     Integer(i64),
     Real(f64),
     Text(String),
-    /// A decimal that neither an integer nor a float can hold.
-    WideDecimal(String),
+    /// Travels as text.
+    Decimal(String),
     Blob(Vec<u8>),
 }
 
@@ -38,9 +39,7 @@ pub(super) fn bindable(values: &[Value]) -> Result<Vec<Parameter>, Error> {
             }
             Value::Float(float) => Parameter::Real(*float),
             Value::Bytes(bytes) => Parameter::Blob(bytes.clone()),
-            Value::Decimal(text) if spelling::is_decimal(text) && is_wide(text) => {
-                Parameter::WideDecimal(text.clone())
-            }
+            Value::Decimal(text) if spelling::is_decimal(text) => Parameter::Decimal(text.clone()),
             // SQLite's own format, so that they sort in order and compare with CURRENT_TIMESTAMP.
             Value::Timestamp(text) | Value::Instant(text) => {
                 Parameter::Text(spelling::parse_moment(text).ok_or_else(malformed)?.to_string())
@@ -51,7 +50,8 @@ pub(super) fn bindable(values: &[Value]) -> Result<Vec<Parameter>, Error> {
     values.iter().enumerate().map(convert).collect()
 }
 
-fn is_wide(decimal: &str) -> bool {
+/// Whether neither an integer nor a float can hold it.
+pub(super) fn is_wide(decimal: &str) -> bool {
     let mantissa = decimal.split(['e', 'E']).next().unwrap_or_default();
     let significant = mantissa.trim_matches(['+', '-', '.', '0']);
     significant.bytes().filter(u8::is_ascii_digit).count() > EXACT_DIGITS
@@ -61,8 +61,49 @@ fn is_wide(decimal: &str) -> bool {
 /// Whether a column of this type is meant for wide decimals and yet stores them as floats.
 pub(super) fn rounds_wide_decimals(declared: &str) -> bool {
     matches!(Declared::parse(declared), Declared::Decimal { .. })
-        && !declared.to_ascii_uppercase().contains("TEXT")
+        && !holds_text(declared)
         && argument(declared, 0).is_none_or(|precision| precision > EXACT_DIGITS)
+}
+
+/// Whether a column of this type turns numbers into text, by SQLite's rules of affinity.
+pub(super) fn holds_text(declared: &str) -> bool {
+    let declared = declared.to_ascii_uppercase();
+    !declared.contains("INT") && ["CHAR", "CLOB", "TEXT"].iter().any(|word| declared.contains(word))
+}
+
+/// The `s` of `DECIMAL(p,s)`.
+pub(super) fn scale(declared: &str) -> Option<usize> {
+    let Declared::Decimal { scale } = Declared::parse(declared) else { return None };
+    argument(declared, 1).and(Some(scale))
+}
+
+/// Arithmetic leaves noise past the exact digits, as in 0.1 + 0.2.
+fn without_noise(real: f64) -> String {
+    format!("{real:.*e}", EXACT_DIGITS - 1)
+}
+
+/// A float with `scale` places, unless it is infinite.
+pub(super) fn round_real(real: f64, scale: usize) -> Option<String> {
+    let has_spare_digits = real.abs() < 10_f64.powi(EXACT_DIGITS as i32 - 1 - scale as i32);
+    let digits = if has_spare_digits || scale >= EXACT_DIGITS - 1 {
+        without_noise(real)
+    } else {
+        real.to_string()
+    };
+    Some(Decimal::parse(&digits)?.round(scale))
+}
+
+/// A stored float as a decimal. A subtraction can leave noise within the exact digits too, where
+/// the value was not rounded when it was stored. Digits that are more than that are kept.
+fn read_real(real: f64, scale: usize) -> Option<String> {
+    let (plain, unit) = (without_noise(real).parse::<f64>().ok()?, 10_f64.powi(-(scale as i32)));
+    let is_close =
+        |text: &String| text.parse().is_ok_and(|near: f64| (near - plain).abs() < unit * 1e-6);
+    Some(
+        round_real(plain, scale)
+            .filter(|text| scale > 0 && is_close(text))
+            .unwrap_or_else(|| plain.to_string()),
+    )
 }
 
 /// The number at `position` in the parentheses of a type.
@@ -123,10 +164,7 @@ impl Declared {
             (Self::Uuid, Cell::Blob(blob)) => Uuid::from_slice(blob).ok()?.to_string(),
             (_, Cell::Text(text)) => str::from_utf8(text).ok()?.to_owned(),
             (Self::Decimal { .. } | Self::Json, Cell::Integer(integer)) => integer.to_string(),
-            // Arithmetic leaves noise past the exact digits, as in 0.1 + 0.2.
-            (Self::Decimal { .. }, Cell::Real(real)) => {
-                format!("{real:.*e}", EXACT_DIGITS - 1).parse::<f64>().ok()?.to_string()
-            }
+            (Self::Decimal { scale }, Cell::Real(real)) => read_real(real, scale)?,
             (Self::Json, Cell::Real(real)) => real.to_string(),
             _ => return None,
         };

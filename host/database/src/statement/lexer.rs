@@ -6,7 +6,7 @@
 use crate::{Dialect, Error};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     /// A keyword or a bare identifier.
     Word,
     /// An identifier in quotes.
@@ -23,7 +23,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub start: usize,
     pub text: &'a str,
@@ -58,7 +58,7 @@ impl<'a> Token<'a> {
 }
 
 /// The tokens of `sql`, without white space and comments.
-pub(super) fn tokenize(dialect: Dialect, sql: &str) -> Result<Vec<Token<'_>>, Error> {
+pub(crate) fn tokenize(dialect: Dialect, sql: &str) -> Result<Vec<Token<'_>>, Error> {
     if sql.contains('\0') {
         return Err(Error::invalid("the statement holds a NUL character; pass it in a parameter"));
     }

@@ -1,8 +1,10 @@
 //! Statements: checked once, then run any number of times.
 
+pub(crate) mod assignments;
 mod guard;
-mod lexer;
+pub(crate) mod lexer;
 pub(crate) mod names;
+pub(crate) mod operands;
 mod other_databases;
 mod placeholders;
 mod shape;
@@ -86,6 +88,11 @@ impl Statement {
     /// the well-known built-in ones counts as a write, because the function may be one.
     pub fn writes(&self) -> bool {
         self.0.shape.modifies || self.0.shape.calls_unknown
+    }
+
+    /// Whether its text says that it writes, which that of a query never does.
+    pub fn changes_rows(&self) -> bool {
+        self.0.shape.modifies
     }
 
     /// Whether it locks the rows that it reads, as `FOR UPDATE` does. On SQLite such a clause at

@@ -13,8 +13,13 @@ use crate::{Error, ErrorKind};
 /// small beside the pause, and turns an unknown outcome into a safe retry.
 const SUSPICIOUS_SILENCE: Duration = Duration::from_millis(100);
 
+/// After this long without an answer to COMMIT, PostgreSQL is asked on a second connection.
+const SLOW_ANSWER: Duration = Duration::from_secs(5);
+
 impl Transaction {
     /// Commits. After any error but [`ErrorKind::OutcomeUnknown`], nothing was committed.
+    ///
+    /// If PostgreSQL's answer is lost, the server is asked what became of the transaction.
     ///
     /// # Cancel safety
     ///
@@ -51,7 +56,7 @@ impl Transaction {
                 session.ping().await?;
             }
             at_stake = wrote;
-            session.commit(&mut at_stake).await
+            session.commit(&mut at_stake, (limit / 2).min(SLOW_ANSWER)).await
         };
         let error = match timeout(limit, commit).await {
             Ok(Ok(condition)) => return Ok(condition),

@@ -2,12 +2,15 @@
 
 mod commit;
 mod cursor;
+mod timeouts;
+mod writes;
 
 use std::fmt;
 
 use tokio::time::Instant;
 
 pub use cursor::Cursor;
+pub use timeouts::Timeouts;
 
 use crate::pool::Lease;
 use crate::session::{Session, in_batch};
@@ -20,6 +23,7 @@ use crate::{Dialect, Done, Error, ErrorKind, Rows, Statement, Value};
 pub struct Begin {
     /// On SQLite, queue for the writer lock first. Without it a write still succeeds if the lock
     /// is free and nothing was committed since the first read, and is a conflict otherwise.
+    /// On PostgreSQL, take a transaction id at once, which saves the commit a round trip.
     pub write: bool,
     /// On PostgreSQL, let the transaction survive the error of a statement, as it does on the
     /// other databases. Costs two round trips for each statement.
@@ -38,6 +42,8 @@ pub struct Transaction {
     fences_statements: bool,
     has_written: bool,
     has_locked: bool,
+    /// Whether [`Self::has_hidden_writes`] may be asked.
+    watches_writes: bool,
     /// The error that ended the transaction.
     broken: Option<Error>,
     savepoints: usize,
@@ -62,6 +68,7 @@ impl Transaction {
             lease,
             has_written: false,
             has_locked: false,
+            watches_writes: false,
             broken: None,
             savepoints: 0,
             cursors: cursor::Cursors::default(),
@@ -153,27 +160,14 @@ impl Transaction {
         Ok(())
     }
 
-    /// Whether a statement for which [`Statement::writes`] holds, or a script, has been sent.
-    pub fn has_written(&self) -> bool {
-        self.has_written
-    }
-
-    /// As [`Self::has_written`], but also true if a query may have written through a view. On
-    /// PostgreSQL that takes a round trip, and a row lock counts too.
-    pub async fn may_have_written(&mut self) -> Result<bool, Error> {
-        const ASK: &str = "SELECT pg_catalog.txid_current_if_assigned() IS NOT NULL";
-        match self.lease.session() {
-            _ if self.has_written => Ok(true),
-            Session::Sqlite(_) => Ok(false),
-            Session::Mysql(session) => Ok(session.queries_may_write),
-            Session::Postgres(_) => {
-                let answer =
-                    self.query(&Statement::trusted(Dialect::Postgres, ASK)?, &[], 1 << 10).await?;
-                // The question itself calls a function that is not known to be harmless.
-                self.has_written = answer.rows != [[Value::Boolean(false)]];
-                Ok(self.has_written)
-            }
+    /// Replaces the time-outs that it began with. Costs a round trip on the servers.
+    pub async fn set_timeouts(&mut self, timeouts: Timeouts) -> Result<(), Error> {
+        let sql = self.lease.session().timeouts_sql(timeouts);
+        if !sql.is_empty() {
+            self.control(&sql).await?;
+            self.lease.open.last_used = Instant::now();
         }
+        Ok(())
     }
 
     /// From now on, acts as if it had begun with [`Begin::savepoints`].
@@ -255,6 +249,9 @@ impl Transaction {
         statement: &Statement,
         fenced: bool,
     ) -> Result<Step, Error> {
+        if self.watches_writes {
+            self.note_writes_before(statement).await?;
+        }
         let step = Step { fenced, writes: statement.writes(), reach: statement.shape().reach };
         self.enter(step, statement.locks()).await
     }

@@ -49,6 +49,7 @@ async fn forward(
             ty,
             params,
             results,
+            call: &caller,
         };
         return Ok(service.call(invocation).await?);
     }

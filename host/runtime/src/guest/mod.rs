@@ -32,6 +32,9 @@ use crate::call::Call;
 use crate::wiring::Binding;
 use crate::{Declared, Service};
 
+/// The detail of a failure with which an atom has ended its own call, by `exit`.
+const EXIT_STATUS: &str = "exit-status";
+
 /// The data of an instance's store, on which built-ins implement their interfaces.
 pub struct Guest {
     profile: Arc<Profile>,
@@ -210,12 +213,17 @@ impl Guest {
 
     fn explain(&self, error: &wasmtime::Error) -> Failure {
         if let Some(failure) = error.downcast_ref::<Failure>() {
-            return failure.clone();
+            // An exit ends the work of the atom that exits. To its callers it is a trap.
+            let mut failure = failure.clone();
+            failure.details.retain(|(name, _)| name != EXIT_STATUS);
+            return failure;
         }
         if let Some(wasmtime_wasi::I32Exit(status)) = error.downcast_ref() {
             let message = format!("`{}` exited with status {status}", self.name());
-            return Failure::new(Kind::Trap, message)
-                .with_detail("exit-status", status.to_string());
+            if !self.opened.is_empty() {
+                return Failure::new(Kind::Trap, message + " in a scope that it had opened");
+            }
+            return Failure::new(Kind::Trap, message).with_detail(EXIT_STATUS, status.to_string());
         }
         if matches!(error.downcast_ref(), Some(ResourceTableError::Full)) {
             return self.out_of_handles();

@@ -8,7 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use elements_runtime::errors::Error;
 use elements_runtime::{Guest, Reservation};
-use elements_scope::{Failure, Kind, Resources};
+use elements_scope::{Failure, Kind, LastingEffect, Resources};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -82,6 +82,8 @@ impl Request {
 
     fn add(&mut self, number: u64, body: Vec<u8>) -> Result<(), Failure> {
         self.shared.check()?;
+        // Whether a transform writes is only known afterwards.
+        self.shared.scope.iter().try_for_each(Resources::check_before_effect)?;
         if self.under_way.len() >= MOST_UNDER_WAY {
             let message = format!("at most {MOST_UNDER_WAY} segments may await their `next`");
             return Err(Failure::new(Kind::Limit, message));
@@ -133,7 +135,9 @@ impl Shared {
             Some(finished) => finished,
             None => self.worker.clone().run(segment).await,
         };
-        self.scope.iter().filter(|_| finished.has_effects).for_each(Resources::forbid_retry);
+        if let Some(scope) = self.scope.as_ref().filter(|_| finished.has_effects) {
+            scope.record_effect(LastingEffect::Commit);
+        }
         Ok(finished.result?)
     }
 

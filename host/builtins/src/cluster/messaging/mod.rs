@@ -36,7 +36,7 @@ struct Letter {
     id: String,
     subject: String,
     payload: Bytes,
-    /// For a dead letter: `subscriber` and `cause`.
+    /// For a dead letter: `subscriber`, `cause`, and the stores of a partial commit.
     details: Vec<(String, String)>,
 }
 
@@ -94,7 +94,7 @@ impl Messaging {
         let remember =
             keep + (1..attempts).map(|attempt| pause_after(attempt, backoff)).sum::<Duration>();
         let tables = choose_source(config.data_source.as_deref(), attachment).and_then(|source| {
-            Tables::new(source, cluster.space.key(), keep, remember)
+            Tables::new(source, cluster.space.key(), keep, remember, attachment)
                 .map_err(|failure| failure.message)
         });
         let tables = tables.map_err(|problem| {
@@ -132,8 +132,12 @@ impl Messaging {
         metrics.add("dead_letters_total", help, &[], self.dead_letters.load(Ordering::Relaxed));
     }
 
-    pub(super) async fn create_tables(&self) -> Result<(), Failure> {
-        self.tables.create().await
+    pub(super) async fn create_tables(&self, has_nats: bool) -> Result<(), Failure> {
+        self.tables.create(has_nats).await
+    }
+
+    pub(super) async fn start(&self) -> Result<(), Failure> {
+        self.tables.create_log().await
     }
 
     pub(super) fn serve(self: &Arc<Self>, link: Option<&Arc<Link>>, tasks: &Tasks) {
@@ -175,7 +179,9 @@ impl Messaging {
     ) -> Fate {
         let (atom, id, subject) = (&to.atom, &letter.id, &letter.subject);
         let (provision, subscriber, cause) = (atom.provision(), &*to.name, atom.loggable(failure));
-        if attempt < self.attempts || failure.kind == Kind::Cancelled {
+        // Another delivery could only repeat what has committed, or be dropped as seen.
+        let is_partial = failure.kind == Kind::PartialCommit;
+        if (attempt < self.attempts && !is_partial) || failure.kind == Kind::Cancelled {
             tracing::warn!(
                 provision,
                 subscriber,
@@ -199,7 +205,13 @@ impl Messaging {
         self.dead_letters.fetch_add(1, Ordering::Relaxed);
         let Some(subject) = subject::dead(subject) else { return Fate::Stuck };
         let cause = atom.redact(&failure.message).chars().take(500).collect();
-        let details = vec![("subscriber".to_owned(), to.name.clone()), ("cause".to_owned(), cause)];
+        let mut details =
+            vec![("subscriber".to_owned(), to.name.clone()), ("cause".to_owned(), cause)];
+        for name in ["committed", "unknown", "uncommitted"].into_iter().filter(|_| is_partial) {
+            let stores =
+                failure.detail(name).map(|stores| atom.redact(stores).chars().take(500).collect());
+            details.extend(stores.map(|stores| (name.to_owned(), stores)));
+        }
         Fate::Dead(Letter { subject, details, ..letter.clone() })
     }
 }

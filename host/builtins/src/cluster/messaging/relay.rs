@@ -2,6 +2,9 @@
 //!
 //! A row is deleted only after its message has been taken, so a crash can repeat one but not lose
 //! it. The host that has committed a row sends it at once; any host sends one that is overdue.
+//!
+//! NATS acknowledges a message before it is on disk. So a copy stays in the database until it is,
+//! and is sent again if the server has stopped in between.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet, VecDeque};
@@ -41,6 +44,10 @@ pub(super) struct Relay {
     second_release: Option<Instant>,
     /// Whether the last sweep has left rows behind.
     has_more: bool,
+    /// The stream's [generation](stream::generation), and the [connection](Link::connections) on
+    /// which it was last read.
+    generation: Arc<str>,
+    connection: u64,
 }
 
 impl Relay {
@@ -56,6 +63,8 @@ impl Relay {
             next_purge: Instant::now(),
             second_release: Some(Instant::now() + LAST_ROUND),
             has_more: false,
+            generation: "".into(),
+            connection: 0,
         }
     }
 
@@ -109,8 +118,9 @@ impl Relay {
             && let Some(row) = self.backlog.pop_front()
         {
             let (messaging, link) = (self.messaging.clone(), self.link.clone());
+            let generation = self.generation.clone();
             self.under_way.spawn(async move {
-                let outcome = send(&messaging, link.as_deref(), &row).await.unwrap_or_else(|failure| {
+                let outcome = send(&messaging, link.as_deref(), generation, &row).await.unwrap_or_else(|failure| {
                     tracing::warn!(cause = ?failure.message, "a message stays in the outbox for now");
                     Outcome::Later(PAUSE, 0)
                 });
@@ -137,6 +147,9 @@ impl Relay {
         if self.second_release.take_if(|due| *due <= now).is_some() {
             self.release(true).await;
         }
+        if let Err(failure) = self.tend_copies(now >= self.next_purge).await {
+            tracing::warn!(cause = ?failure.message, "cannot check yet whether NATS has lost messages");
+        }
         match messaging.tables.due().await {
             Ok(rows) => {
                 self.has_more = rows.len() == SWEEP;
@@ -152,10 +165,34 @@ impl Relay {
         }
     }
 
+    /// Sends the copies again if the stream has a new generation, and else drops the old ones. That
+    /// is looked at on each new connection, and whenever a purge `is_due`.
+    async fn tend_copies(&mut self, is_due: bool) -> Result<(), Failure> {
+        let Some(link) =
+            self.link.as_ref().filter(|link| is_due || link.connections() != self.connection)
+        else {
+            return Ok(());
+        };
+        let (connection, generation) = (link.connections(), stream::generation(link).await?);
+        if generation == self.generation {
+            self.messaging.tables.purge_copies().await?;
+        } else {
+            self.messaging.tables.restore_copies(&generation).await?;
+        }
+        (self.generation, self.connection) = (generation, connection);
+        Ok(())
+    }
+
     /// Takes all that have ended along with the first.
     async fn settle(&mut self, first: Option<(String, Outcome)>) {
         let more = std::iter::from_fn(|| self.under_way.try_join_next()).flatten();
-        let outcomes: Vec<_> = first.into_iter().chain(more).collect();
+        let mut outcomes: Vec<_> = first.into_iter().chain(more).collect();
+        for (_, outcome) in &mut outcomes {
+            // The other copies of its generation have been sent again already.
+            if matches!(outcome, Outcome::Published(generation) if *generation != self.generation) {
+                *outcome = Outcome::Later(Duration::ZERO, 0);
+            }
+        }
         if let Err(failure) = self.messaging.tables.settle(&outcomes).await {
             tracing::warn!(cause = ?failure.message, "cannot update the outbox; messages may be sent again");
             sleep(PAUSE).await;
@@ -178,6 +215,7 @@ impl Relay {
 async fn send(
     messaging: &Arc<Messaging>,
     link: Option<&Link>,
+    generation: Arc<str>,
     row: &str,
 ) -> Result<Outcome, Failure> {
     if let Some(link) = link
@@ -189,7 +227,9 @@ async fn send(
         return Ok(Outcome::Untouched);
     };
     match link {
-        Some(link) => stream::publish(link, row, &letter).await.map(|()| Outcome::Sent(Vec::new())),
+        Some(link) => {
+            stream::publish(link, row, &letter).await.map(|()| Outcome::Published(generation))
+        }
         None => Ok(deliver_here(messaging, &letter, failed.saturating_add(1)).await),
     }
 }

@@ -9,6 +9,7 @@ use async_nats::jetstream::{AckKind, Message, stream};
 use elements_provision::format_size;
 use elements_scope::{Failure, Kind};
 
+use super::tables::UNSYNCED;
 use super::{Fate, Letter, Messaging, Subscription, subject};
 use crate::cluster::link::unavailable;
 use crate::cluster::queue::{Queue, deliveries};
@@ -26,7 +27,8 @@ impl Messaging {
             name: space.store("messages"),
             subjects: [">", "dead.>"].map(|all| space.subject(&subject::on_nats(all))).into(),
             max_age: self.keep,
-            duplicate_window: self.keep.min(Duration::from_secs(120)),
+            // Long enough for NATS to drop the copies of messages that it has not lost.
+            duplicate_window: self.keep.min(UNSYNCED + Duration::from_secs(120)),
             ..Default::default()
         }
     }
@@ -86,6 +88,18 @@ impl Messaging {
             }
         }
     }
+}
+
+/// Changes whenever the stream may have lost what was not on disk: when it is created anew, gets
+/// another leader, or its only server starts again.
+pub(super) async fn generation(link: &Link) -> Result<Arc<str>, Failure> {
+    let subject = format!("STREAM.INFO.{}", link.space.store("messages"));
+    let asking = async { link.jetstream.request(subject, &()).await.map_err(unavailable) };
+    let (info, server): (serde_json::Value, _) =
+        (link.while_up(asking).await?, link.client.server_info());
+    let created = info["created"].as_str().ok_or_else(|| unavailable(&info["error"]))?;
+    let elected = info["cluster"]["leader_since"].as_str().filter(|_| server.cluster.is_some());
+    Ok(digest(&[created, elected.unwrap_or(&server.server_id)]).into())
 }
 
 /// Returns once NATS has stored it. For a while, NATS drops another message with this `key`.

@@ -92,7 +92,8 @@ impl Subscription {
     }
 
     /// Runs the subscriber in a scope, unless one has committed for this message before. A failure
-    /// before the subscriber is reached is not the message's, and counts as a cancellation.
+    /// before the subscriber is reached is not the message's, and counts as a cancellation. So does a
+    /// commit whose outcome the next delivery will find out.
     pub(super) async fn deliver(
         self: Arc<Self>,
         messaging: Arc<Messaging>,
@@ -105,22 +106,26 @@ impl Subscription {
         let errand = Errand::new(format!("message {}", self.name), Scoping::Host, cancel.clone());
         let work = cancel_on_drop(cancel, async move {
             let is_reached = AtomicBool::new(false);
+            let record = &messaging.tables.record(&own.name, &letter);
             let (own, messaging, letter, is_reached) = (&own, &messaging, &letter, &is_reached);
             let work = |entry: Entry| async move {
                 if let Some(scope) = entry.resources()
-                    && !messaging.tables.is_new(scope, &own.name, letter).await?
+                    && !messaging.tables.is_new(scope, record).await?
                 {
                     return Ok(());
                 }
                 is_reached.store(true, Ordering::Relaxed);
                 own.receive(entry, letter.clone(), attempt).await
             };
-            own.atom.run(errand, work).await.map_err(|failure| {
-                if is_reached.load(Ordering::Relaxed) {
-                    failure
+            let result = own.atom.run(errand, work).await;
+            record.settle(result.as_ref().err(), false).await;
+            result.map_err(|failure| {
+                let is_final = if is_reached.load(Ordering::Relaxed) {
+                    !(record.is_in_doubt() && is_in_doubt(&failure))
                 } else {
-                    Failure::new(Kind::Cancelled, failure.message)
-                }
+                    failure.kind == Kind::PartialCommit
+                };
+                if is_final { failure } else { Failure::new(Kind::Cancelled, failure.message) }
             })
         });
         work.instrument(span).await
@@ -131,4 +136,8 @@ impl Subscription {
         let message = Message { id, subject, payload: payload.to_vec(), attempt, details };
         Ok(entry.call::<_, Outcome>(self.receive, (self.index, message)).await?.0?)
     }
+}
+
+fn is_in_doubt(failure: &Failure) -> bool {
+    failure.kind == Kind::OutcomeUnknown || failure.detail("unknown").is_some()
 }

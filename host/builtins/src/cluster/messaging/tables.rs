@@ -1,26 +1,35 @@
-//! `_elements_outbox` and `_elements_inbox`. Times are milliseconds since 1970.
+//! `_elements_outbox`, `_elements_sent` and `_elements_inbox`. Times are milliseconds since 1970.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use elements_database::{Statement, Value};
+use elements_runtime::Attachment;
 use elements_scope::{Failure, Kind, Resources};
 
 use super::Letter;
 use crate::cluster::space::digest;
-use crate::sql::{DataSource, failure, milliseconds};
+use crate::sql::{CommitLog, DataSource, Earlier, Record, failure, milliseconds};
 
-/// The version of both tables, and of the digests in the inbox.
+/// The version of the tables, and of the digests in the inbox.
 const FORMAT: i64 = 1;
 
 /// When a row is due that waits for the next launch.
 const PARKED: i64 = i64::MAX;
+
+/// How long the copy of a message is kept after NATS has acknowledged it. By default NATS syncs to
+/// disk every two minutes.
+pub(super) const UNSYNCED: Duration = Duration::from_secs(3 * 60);
+
+const COLUMNS: &str = "id, tenant, created, due, attempts, message_id, subject, details, payload";
 
 /// How many rows one sweep finds.
 pub(super) const SWEEP: usize = 256;
 
 /// What has become of a row of the outbox.
 pub(super) enum Outcome {
+    /// NATS has acknowledged it, in this [generation](super::stream::generation) or a later one.
+    Published(Arc<str>),
     /// It is done with, and these dead letters take its place.
     Sent(Vec<Letter>),
     /// It is due again after a pause, with this many failed attempts.
@@ -33,6 +42,9 @@ pub(super) enum Outcome {
 
 pub(super) struct Tables {
     source: Arc<DataSource>,
+    log: Arc<CommitLog>,
+    /// Whether `_elements_sent` is there.
+    keeps_copies: OnceLock<bool>,
     /// Whose rows these are.
     space: String,
     keep: Duration,
@@ -47,6 +59,10 @@ pub(super) struct Tables {
     remember: Statement,
     purge_outbox: Statement,
     purge_inbox: Statement,
+    copy: Statement,
+    delete_copy: Statement,
+    restore_copies: Statement,
+    purge_copies: Statement,
 }
 
 impl Tables {
@@ -55,9 +71,9 @@ impl Tables {
         space: String,
         keep: Duration,
         memory: Duration,
+        attachment: &Attachment<'_>,
     ) -> Result<Self, Failure> {
-        let dialect = source.pool().dialect();
-        let statement = |sql: &str| Statement::trusted(dialect, sql).map_err(failure);
+        let statement = |sql: &str| source.trusted(sql);
         Ok(Self {
             post: statement(
                 "INSERT INTO _elements_outbox (id, tenant, created, due, attempts, message_id, subject, details, payload) \
@@ -81,6 +97,20 @@ impl Tables {
                 "DELETE FROM _elements_outbox WHERE tenant = ? AND due = ? AND created <= ?",
             )?,
             purge_inbox: statement("DELETE FROM _elements_inbox WHERE expires <= ?")?,
+            copy: source.insert_if_absent(&format!(
+                "_elements_sent ({COLUMNS}, generation) SELECT {}, ? FROM _elements_outbox WHERE id = ?",
+                COLUMNS.replace("due", "?")
+            ))?,
+            delete_copy: statement(
+                "DELETE FROM _elements_sent WHERE id = ? AND EXISTS (SELECT 1 FROM _elements_outbox WHERE id = ?)",
+            )?,
+            restore_copies: source.insert_if_absent(&format!(
+                "_elements_outbox ({COLUMNS}) SELECT {} FROM _elements_sent WHERE tenant = ? AND generation <> ?",
+                COLUMNS.replace("due", "created")
+            ))?,
+            purge_copies: statement("DELETE FROM _elements_sent WHERE tenant = ? AND due <= ?")?,
+            log: CommitLog::new(source.clone(), attachment),
+            keeps_copies: OnceLock::new(),
             source,
             space,
             keep,
@@ -88,7 +118,7 @@ impl Tables {
         })
     }
 
-    pub(super) async fn create(&self) -> Result<(), Failure> {
+    pub(super) async fn create(&self, has_nats: bool) -> Result<(), Failure> {
         let blob = self.source.blob_type();
         let outbox = format!(
             "id VARCHAR(36) PRIMARY KEY, tenant VARCHAR(160) NOT NULL, created BIGINT NOT NULL, due BIGINT NOT NULL, \
@@ -98,8 +128,40 @@ impl Tables {
         // The data source may be declared later, and so not have connected yet.
         self.source.connect().await?;
         self.source.create_host_table("outbox", FORMAT, &outbox, ("due", "tenant, due")).await?;
+        let consequence = "NATS can lose the latest messages in a power cut";
+        let sent = format!("{outbox}, generation VARCHAR(64) NOT NULL");
+        let keeps_copies = has_nats
+            && self
+                .source
+                .offer_host_table(("sent", FORMAT), (&sent, ("due", "tenant, due")), consequence)
+                .await?;
+        self.keeps_copies.get_or_init(|| keeps_copies);
         let inbox = "id VARCHAR(64) PRIMARY KEY, expires BIGINT NOT NULL";
         self.source.create_host_table("inbox", FORMAT, inbox, ("expires", "expires")).await
+    }
+
+    /// Once all data sources have started.
+    pub(super) async fn create_log(&self) -> Result<(), Failure> {
+        self.log.create().await
+    }
+
+    fn keeps_copies(&self) -> bool {
+        self.keeps_copies.get() == Some(&true)
+    }
+
+    /// Puts the messages of other generations, which NATS may have lost, back into the outbox.
+    pub(super) async fn restore_copies(&self, generation: &str) -> Result<(), Failure> {
+        let params = vec![self.space(), Value::Text(generation.to_owned())];
+        let restore = self.keeps_copies().then_some((&self.restore_copies, params));
+        self.source.write_alone(restore.as_slice()).await
+    }
+
+    /// Deletes the copies of the messages that NATS has synced, given that it is still running.
+    pub(super) async fn purge_copies(&self) -> Result<(), Failure> {
+        let params = vec![self.space(), after(Duration::ZERO)];
+        self.source
+            .write_alone(self.keeps_copies().then_some((&self.purge_copies, params)).as_slice())
+            .await
     }
 
     /// Makes rows due: all that earlier runs have left, or only those that nobody has taken.
@@ -119,20 +181,27 @@ impl Tables {
         self.source.host_session(scope).execute(&self.post, &params).await.map(|_| row)
     }
 
-    /// Notes in the scope's transaction that the subscription has had the message, and says whether
-    /// that is news. The insert waits for a scope that is at the same message.
-    pub(super) async fn is_new(
-        &self,
-        scope: &Resources,
-        subscription: &str,
-        letter: &Letter,
-    ) -> Result<bool, Failure> {
+    /// The row of the inbox which says that the subscription has had the message.
+    pub(super) fn record(&self, subscription: &str, letter: &Letter) -> Arc<Record> {
         // Two subscribers that fail on one message make two dead letters with its id.
         let failed = letter.details.iter().find(|(name, _)| name == "subscriber");
         let failed = failed.map_or("", |(_, subscriber)| subscriber);
         let id = digest(&[&self.space, subscription, &letter.subject, &letter.id, failed]);
-        let params = [Value::Text(id), after(self.memory)];
-        Ok(self.source.host_session(scope).execute(&self.remember, &params).await?.rows == 1)
+        Record::new(&self.log, id, self.memory, None)
+    }
+
+    /// Writes that row in the scope's transaction, and says whether the work is still to be done.
+    /// The insert waits for a scope that is at the same message. A partial commit is an error.
+    pub(super) async fn is_new(
+        &self,
+        scope: &Resources,
+        record: &Arc<Record>,
+    ) -> Result<bool, Failure> {
+        let params = [record.id(), after(self.memory)];
+        if record.session(scope).execute(&self.remember, &params).await?.rows == 1 {
+            return Ok(true);
+        }
+        Ok(record.earlier(scope).await? == Earlier::Undone)
     }
 
     pub(super) async fn due(&self) -> Result<Vec<String>, Failure> {
@@ -175,6 +244,16 @@ impl Tables {
         for (row, outcome) in outcomes {
             let row = Value::Text(row.clone());
             match outcome {
+                Outcome::Published(generation) => {
+                    if self.keeps_copies() {
+                        writes.push((&self.delete_copy, vec![row.clone(), row.clone()]));
+                        writes.push((
+                            &self.copy,
+                            vec![after(UNSYNCED), Value::Text(generation.to_string()), row.clone()],
+                        ));
+                    }
+                    writes.push((&self.delete, vec![row]));
+                }
                 Outcome::Sent(dead) => {
                     writes.push((&self.delete, vec![row]));
                     writes.extend(
@@ -202,7 +281,8 @@ impl Tables {
         let parked = vec![self.space(), Value::Integer(PARKED), Value::Integer(oldest)];
         let writes =
             [(&self.purge_outbox, parked), (&self.purge_inbox, vec![after(Duration::ZERO)])];
-        self.source.write_alone(&writes).await
+        self.source.write_alone(&writes).await?;
+        self.log.purge().await
     }
 
     fn space(&self) -> Value {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_nats::{Request, RequestErrorKind};
 use elements_runtime::Invocation;
-use elements_scope::{Failure, Kind, Resources};
+use elements_scope::{Failure, Kind, LastingEffect};
 use tokio::time::timeout;
 
 use super::values::{self, Plain};
@@ -25,16 +25,6 @@ enum Miss {
     Unanswered(Failure),
 }
 
-/// Keeps the caller's scope from being retried, however the call ends, unless it is known not to
-/// have left.
-struct Unrepeatable<'a>(Option<&'a Resources>);
-
-impl Drop for Unrepeatable<'_> {
-    fn drop(&mut self) {
-        self.0.into_iter().for_each(Resources::forbid_retry);
-    }
-}
-
 /// A failure becomes the function's own error where that is ours, and traps the caller otherwise.
 pub(in crate::cluster) async fn call(
     cluster: &Cluster,
@@ -50,7 +40,7 @@ pub(in crate::cluster) async fn call(
 }
 
 async fn answer(cluster: &Cluster, invocation: &Invocation<'_>) -> Result<Vec<Plain>, Failure> {
-    let Invocation { interface, track, function, ty, params, scope, caller, .. } = invocation;
+    let Invocation { interface, track, function, ty, params, caller, .. } = invocation;
     let remote = cluster.config.remote.iter().find(|remote| remote.path() == *interface);
     let remote =
         remote.ok_or_else(|| Failure::new(Kind::Denied, format!("{interface} is not remote")))?;
@@ -59,15 +49,16 @@ async fn answer(cluster: &Cluster, invocation: &Invocation<'_>) -> Result<Vec<Pl
     let call = Call { params, caller: Identity::of(*caller), timeout: remote.timeout() };
     let subject = subject(track, function, ty);
 
-    let mut unrepeatable = Unrepeatable(scope.filter(|_| !is_idempotent));
+    let effect = (!is_idempotent).then(|| invocation.begin_effect(LastingEffect::RemoteCall));
+    let effect = effect.transpose()?;
     let mut outcome = send(cluster, &subject, &call).await;
     for _ in 1..CALLS {
         if is_idempotent && matches!(outcome, Err(Miss::Unanswered(_))) {
             outcome = send(cluster, &subject, &call).await;
         }
     }
-    if matches!(outcome, Err(Miss::NoProvider | Miss::NotSent(_))) {
-        unrepeatable.0 = None;
+    if let (Some(effect), Err(Miss::NoProvider | Miss::NotSent(_))) = (effect, &outcome) {
+        effect.withdraw();
     }
     let failure = match outcome {
         Ok(Ok(results)) => return Ok(results),

@@ -2,26 +2,28 @@
 //! and only if its effects do.
 
 mod store;
+mod turns;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use elements_provision::{Diagnostic, Diagnostics, Place};
 use elements_runtime::{Attachment, Entry};
-use elements_scope::{Caller, Failure, Kind};
+use elements_scope::{Caller, Failure, Resources};
 use http::header::AUTHORIZATION;
 use http::{HeaderName, HeaderValue};
+use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 
 use self::store::{Store, Stored};
+use self::turns::{Turn, Turns};
 use super::body::refusal;
 use super::message::{Request, Response};
 use crate::quantity::Span;
-use crate::sql::DataSource;
+use crate::sql::{DataSource, Record};
 
 const LONGEST_KEY: usize = 255;
 
@@ -39,6 +41,7 @@ pub(super) struct IdempotencyConfig {
 pub(super) struct Idempotency {
     store: Arc<Store>,
     caller_headers: Vec<HeaderName>,
+    turns: Turns,
     stopped: CancellationToken,
 }
 
@@ -86,10 +89,11 @@ impl Idempotency {
         let lifetime = config.expire_after.map_or(Duration::from_secs(24 * 60 * 60), |span| span.0);
         Ok(Self {
             store: Arc::new(
-                Store::new(source, lifetime)
+                Store::new(source, lifetime, attachment)
                     .map_err(|failure| error(failure.message, "report this"))?,
             ),
             caller_headers: caller_headers.collect::<Result<_, _>>()?,
+            turns: Turns::default(),
             stopped: CancellationToken::new(),
         })
     }
@@ -104,12 +108,30 @@ impl Idempotency {
         self.stopped.cancel();
     }
 
-    /// For a request that has a key.
-    pub(super) fn keyed(
+    /// For a request that has a key. It waits up to `patience` for an earlier one with that key.
+    pub(super) async fn keyed(
         &self,
         request: &Request,
         caller: Option<&Caller>,
+        patience: Duration,
     ) -> Result<Keyed<'_>, Failure> {
+        let (id, fingerprint) = self.digests(request, caller)?;
+        Ok(Keyed {
+            store: &self.store,
+            _turn: self.turns.take(&id, patience).await,
+            record: self.store.record(id),
+            fingerprint,
+            claim: Mutex::default(),
+        })
+    }
+
+    /// Of the caller's key and of the request. Both are stored, so how they are made is part of the
+    /// format.
+    fn digests(
+        &self,
+        request: &Request,
+        caller: Option<&Caller>,
+    ) -> Result<(String, String), Failure> {
         let Request { head, body, .. } = request;
         let mut keys = head.headers.get_all("idempotency-key").iter().map(HeaderValue::as_bytes);
         let key = keys.next().unwrap_or_default();
@@ -138,33 +160,32 @@ impl Idempotency {
                 .flat_map(|value| [name.as_str().as_bytes(), value.as_bytes()])
         });
         let target = head.uri.path_and_query().map_or("", |target| target.as_str());
-        Ok(Keyed {
-            store: &self.store,
-            unsettled: AtomicBool::new(false),
-            id: digest([key].into_iter().chain(identity).chain(headers)),
-            fingerprint: digest([head.method.as_str().as_bytes(), target.as_bytes(), body]),
-        })
+        Ok((
+            digest([key].into_iter().chain(identity).chain(headers)),
+            digest([head.method.as_str().as_bytes(), target.as_bytes(), body]),
+        ))
     }
 }
 
-/// A request with a key. Both digests are stored, so how they are made is part of the format.
+/// A request with a key.
 pub(super) struct Keyed<'a> {
     store: &'a Store,
-    /// Whether the response is stored as one whose scope has other stores still to commit.
-    unsettled: AtomicBool,
-    id: String,
+    record: Arc<Record>,
     fingerprint: String,
+    /// The latest attempt that has taken the key, and its lasting effects before that.
+    claim: Mutex<Option<(Resources, u32)>>,
+    _turn: Turn<'a>,
 }
 
 impl Keyed<'_> {
-    /// Records how the scope has ended, if its own transaction could not.
-    pub(super) async fn settle(&self, failure: Option<&Failure>) {
-        match failure {
-            None if self.unsettled.load(Ordering::Acquire) => self.store.mark(&self.id, true).await,
-            Some(failure) if failure.kind == Kind::PartialCommit => {
-                self.store.mark(&self.id, false).await
-            }
-            _ => {}
+    /// Records how the scope has ended, if its own transaction could not. After a lasting effect
+    /// the key keeps the `response` even of an abort, as a repeat would have that effect again.
+    pub(super) async fn settle(&self, failure: Option<&Failure>, response: &Response) {
+        let claim = self.claim.lock().take();
+        let has_effects = claim.is_some_and(|(scope, before)| scope.lasting_effects() > before);
+        self.record.settle(failure, has_effects).await;
+        if has_effects && !self.record.has_committed() {
+            self.store.keep(&self.record, &self.fingerprint, response).await;
         }
     }
 
@@ -181,13 +202,11 @@ impl Keyed<'_> {
             )
         };
         let resources = entry.resources().ok_or_else(unscoped)?;
-        match self.store.claim(resources, &self.id, &self.fingerprint).await? {
+        match self.store.claim(resources, &self.record, &self.fingerprint).await? {
             None => {
+                *self.claim.lock() = Some((resources.clone(), resources.lasting_effects()));
                 let response = handler.await?;
-                self.unsettled.store(
-                    self.store.complete(resources, &self.id, &response).await?,
-                    Ordering::Release,
-                );
+                self.store.complete(resources, &self.record, &response).await?;
                 Ok(response)
             }
             Some(Stored { fingerprint, settled: false, .. }) if fingerprint == self.fingerprint => {

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use elements_database::{Dialect, Statement, Value};
+use elements_runtime::Attachment;
 use elements_scope::{Failure, Kind, Resources};
 
 use crate::http_server::message::{Response, response};
-use crate::sql::{DataSource, failure, milliseconds};
+use crate::sql::{CommitLog, DataSource, Earlier, Record, milliseconds};
 
 /// The version of the table, and of the digests and headers in it.
 const FORMAT: i64 = 1;
@@ -22,6 +23,7 @@ pub(super) struct Stored {
 
 pub(super) struct Store {
     source: Arc<DataSource>,
+    log: Arc<CommitLog>,
     lifetime: Duration,
     insert: Statement,
     select: Statement,
@@ -29,12 +31,18 @@ pub(super) struct Store {
     complete: Statement,
     mark: Statement,
     purge: Statement,
+    purge_one: Statement,
+    insert_whole: Statement,
 }
 
 impl Store {
-    pub(super) fn new(source: Arc<DataSource>, lifetime: Duration) -> Result<Self, Failure> {
+    pub(super) fn new(
+        source: Arc<DataSource>,
+        lifetime: Duration,
+        attachment: &Attachment<'_>,
+    ) -> Result<Self, Failure> {
         let dialect = source.pool().dialect();
-        let statement = |sql: &str| Statement::trusted(dialect, sql).map_err(failure);
+        let statement = |sql: &str| source.trusted(sql);
         let into = "_elements_idempotency (id, fingerprint, expires) VALUES (?, ?, ?)";
         let select = "SELECT fingerprint, expires, status, headers, body, settled FROM _elements_idempotency WHERE id = ?";
         let select = match dialect {
@@ -48,10 +56,15 @@ impl Store {
                 "UPDATE _elements_idempotency SET fingerprint = ?, expires = ? WHERE id = ? AND expires = ?",
             )?,
             complete: statement(
-                "UPDATE _elements_idempotency SET status = ?, headers = ?, body = ?, settled = ? WHERE id = ?",
+                "UPDATE _elements_idempotency SET status = ?, headers = ?, body = ?, settled = 1 WHERE id = ?",
             )?,
             mark: statement("UPDATE _elements_idempotency SET settled = ? WHERE id = ?")?,
             purge: statement("DELETE FROM _elements_idempotency WHERE expires <= ?")?,
+            purge_one: statement("DELETE FROM _elements_idempotency WHERE id = ? AND expires <= ?")?,
+            insert_whole: source.insert_if_absent(
+                "_elements_idempotency (status, headers, body, id, fingerprint, expires, settled) VALUES (?, ?, ?, ?, ?, ?, 1)",
+            )?,
+            log: CommitLog::new(source.clone(), attachment),
             source,
             lifetime,
         })
@@ -63,7 +76,18 @@ impl Store {
             "id VARCHAR(64) PRIMARY KEY, fingerprint VARCHAR(64) NOT NULL, expires BIGINT NOT NULL, \
              status INTEGER, settled INTEGER, headers {blob}, body {blob}"
         );
-        self.source.create_host_table("idempotency", FORMAT, &columns, ("expires", "expires")).await
+        self.source
+            .create_host_table("idempotency", FORMAT, &columns, ("expires", "expires"))
+            .await?;
+        self.log.create().await
+    }
+
+    pub(super) fn record(&self, id: String) -> Arc<Record> {
+        Record::new(&self.log, id, self.lifetime, Some(self.mark.clone()))
+    }
+
+    fn expiry(&self) -> Value {
+        Value::Integer(milliseconds(SystemTime::now() + self.lifetime))
     }
 
     /// Takes the key for this scope, or returns what is stored under it. The insert waits for a
@@ -71,83 +95,78 @@ impl Store {
     pub(super) async fn claim(
         &self,
         resources: &Resources,
-        id: &str,
+        record: &Arc<Record>,
         fingerprint: &str,
     ) -> Result<Option<Stored>, Failure> {
-        let session = self.source.host_session(resources);
-        let (id, fingerprint) = (Value::Text(id.to_owned()), Value::Text(fingerprint.to_owned()));
-        let expires = Value::Integer(milliseconds(SystemTime::now() + self.lifetime));
-        if session
-            .execute(&self.insert, &[id.clone(), fingerprint.clone(), expires.clone()])
-            .await?
-            .rows
+        let (session, own) = (record.session(resources), Value::Text(fingerprint.to_owned()));
+        if session.execute(&self.insert, &[record.id(), own.clone(), self.expiry()]).await?.rows
             == 1
         {
             return Ok(None);
         }
         let raced =
             || Failure::new(Kind::Conflict, "the idempotency key changed hands").retryable();
-        let row = session
-            .query(&self.select, std::slice::from_ref(&id))
-            .await?
-            .rows
-            .pop()
-            .ok_or_else(raced)?;
-        match <[Value; 6]>::try_from(row) {
-            Ok([_, Value::Integer(old), ..]) if old <= milliseconds(SystemTime::now()) => {
-                let renewed = session
-                    .execute(&self.renew, &[fingerprint, expires, id, Value::Integer(old)])
-                    .await?;
-                if renewed.rows == 1 { Ok(None) } else { Err(raced()) }
-            }
-            Ok(
-                [
-                    Value::Text(fingerprint),
-                    _,
-                    Value::Integer(status),
-                    Value::Bytes(headers),
-                    Value::Bytes(body),
-                    settled,
-                ],
-            ) => {
+        let row =
+            session.query(&self.select, &[record.id()]).await?.rows.pop().ok_or_else(raced)?;
+        let Ok(
+            [
+                Value::Text(fingerprint),
+                Value::Integer(expires),
+                Value::Integer(status),
+                Value::Bytes(headers),
+                Value::Bytes(body),
+                settled,
+            ],
+        ) = <[Value; 6]>::try_from(row)
+        else {
+            return Err(Failure::new(Kind::Failed, "a row of `_elements_idempotency` is damaged"));
+        };
+        if expires > milliseconds(SystemTime::now()) {
+            let earlier = match settled {
+                Value::Integer(1) => Earlier::Committed,
+                _ => record.earlier(resources).await?,
+            };
+            if earlier != Earlier::Undone {
                 let response =
                     response(u16::try_from(status).unwrap_or_default(), decode(&headers), body)?;
-                Ok(Some(Stored { fingerprint, response, settled: settled == Value::Integer(1) }))
+                // Another repeat may have run the request anew since the row was read.
+                let is_current = settled == Value::Integer(1) || {
+                    let rows = session.query(&self.select, &[record.id()]).await?.rows;
+                    rows.first().and_then(|row| row.get(1)) == Some(&Value::Integer(expires))
+                };
+                let stored =
+                    Stored { fingerprint, response, settled: earlier == Earlier::Committed };
+                return if is_current { Ok(Some(stored)) } else { Err(raced()) };
             }
-            _ => Err(Failure::new(Kind::Failed, "a row of `_elements_idempotency` is damaged")),
+        }
+        let renewal = [own, self.expiry(), record.id(), Value::Integer(expires)];
+        if session.execute(&self.renew, &renewal).await?.rows == 1 {
+            Ok(None)
+        } else {
+            Err(raced())
         }
     }
 
-    /// Says whether the scope has written to another store, whose commit may yet fail.
     pub(super) async fn complete(
         &self,
         resources: &Resources,
-        id: &str,
+        record: &Arc<Record>,
         response: &Response,
-    ) -> Result<bool, Failure> {
-        let unsettled = resources.written_stores() > 1;
-        let lines = response
-            .headers()
-            .iter()
-            .flat_map(|(name, value)| [name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"]);
-        let params = [
-            Value::Integer(response.status().as_u16().into()),
-            Value::Bytes(lines.flatten().copied().collect()),
-            Value::Bytes(response.body().to_vec()),
-            Value::Integer((!unsettled).into()),
-            Value::Text(id.to_owned()),
-        ];
-        self.source
-            .host_session(resources)
-            .execute(&self.complete, &params)
-            .await
-            .map(|_| unsettled)
+    ) -> Result<(), Failure> {
+        let params = [encode(response), vec![record.id()]].concat();
+        record.session(resources).execute(&self.complete, &params).await.map(drop)
     }
 
-    pub(super) async fn mark(&self, id: &str, settled: bool) {
-        let params = vec![Value::Integer(settled.into()), Value::Text(id.to_owned())];
-        if let Err(error) = self.source.write_alone(&[(&self.mark, params)]).await {
-            tracing::warn!("the outcome for an idempotency key was not recorded: {error}");
+    /// Stores the response of a scope that has aborted, in a transaction of its own.
+    pub(super) async fn keep(&self, record: &Record, fingerprint: &str, response: &Response) {
+        let expired = vec![record.id(), Value::Integer(milliseconds(SystemTime::now()))];
+        let key = vec![record.id(), Value::Text(fingerprint.to_owned()), self.expiry()];
+        let writes =
+            [(&self.purge_one, expired), (&self.insert_whole, [encode(response), key].concat())];
+        if let Err(error) = self.source.write_alone(&writes).await {
+            tracing::error!(
+                "a request has had a lasting effect, and a repeat will run it again because its idempotency key was not stored: {error}"
+            );
         }
     }
 
@@ -159,11 +178,25 @@ impl Store {
             )
             .await;
             let now = vec![Value::Integer(milliseconds(SystemTime::now()))];
-            if let Err(error) = self.source.write_alone(&[(&self.purge, now)]).await {
+            let purged = self.source.write_alone(&[(&self.purge, now)]).await;
+            if let Err(error) = purged.and(self.log.purge().await) {
                 tracing::warn!("expired idempotency keys are left for later: {error}");
             }
         }
     }
+}
+
+/// The status, the headers and the body.
+fn encode(response: &Response) -> Vec<Value> {
+    let lines = response
+        .headers()
+        .iter()
+        .flat_map(|(name, value)| [name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"]);
+    vec![
+        Value::Integer(response.status().as_u16().into()),
+        Value::Bytes(lines.flatten().copied().collect()),
+        Value::Bytes(response.body().to_vec()),
+    ]
 }
 
 /// Headers are stored as `name:value` lines; a value cannot hold a line break.

@@ -118,15 +118,17 @@ impl Entities {
         })
     }
 
-    pub(super) async fn prepare_schema(&self, pool: &Pool) -> Result<(), Failure> {
+    /// Returns warnings.
+    pub(super) async fn prepare_schema(&self, pool: &Pool) -> Result<Vec<String>, Failure> {
         let mappings = self.all_injected();
         if mappings.is_empty() || self.mode == SchemaMode::Ignore {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let mut connection = pool.connection().await.map_err(super::failure)?;
         if self.mode == SchemaMode::Create {
             schema::create(&mut connection, self.dialect, &mappings).await?;
         }
-        schema::validate(&mut connection, self.dialect, &mappings).await
+        schema::validate(&mut connection, self.dialect, &mappings).await?;
+        schema::reused_keys(&mut connection, self.dialect, &mappings).await
     }
 }

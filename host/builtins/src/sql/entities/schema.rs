@@ -83,6 +83,33 @@ pub(super) async fn validate(
     Err(Failure::new(Kind::Invalid, message))
 }
 
+/// A warning for each table in which SQLite gives a new row the key of one that was deleted.
+pub(super) async fn reused_keys(
+    connection: &mut Connection,
+    dialect: Dialect,
+    mappings: &[(&str, &Mapping)],
+) -> Result<Vec<String>, Failure> {
+    const REUSES: &str = "SELECT 1 FROM sqlite_schema, pragma_table_info(sqlite_schema.name) AS c \
+        WHERE sqlite_schema.type = 'table' AND sqlite_schema.name = ? COLLATE NOCASE \
+        AND c.pk > 0 AND upper(c.type) = 'INTEGER' AND sql NOT LIKE '%AUTOINCREMENT%'";
+    let generating = mappings
+        .iter()
+        .filter(|(_, mapping)| dialect == Dialect::Sqlite && mapping.keys().any(is_serial));
+    let mut warnings = Vec::new();
+    for table in BTreeSet::from_iter(generating.map(|(_, mapping)| &mapping.table)) {
+        let (ask, name) =
+            (Statement::trusted(dialect, REUSES).map_err(failure)?, Value::Text(table.clone()));
+        if !connection.query(&ask, &[name], 1 << 10).await.map_err(failure)?.rows.is_empty() {
+            warnings.push(format!(
+                "SQLite reuses the key of the newest row of `{table}` once that is deleted, so a \
+                 repeated request can hit another row; rebuild the table in a migration, with \
+                 `INTEGER PRIMARY KEY AUTOINCREMENT`"
+            ));
+        }
+    }
+    Ok(warnings)
+}
+
 fn differences(dialect: Dialect, mapping: &Mapping, found: &[Found]) -> Vec<String> {
     let table = &mapping.table;
     if found.is_empty() {
@@ -168,7 +195,12 @@ fn create_table(dialect: Dialect, mapping: &Mapping) -> String {
         format!("{} {declared}{constraint}{references}", dialect.quote(&column.name))
     };
     let columns: Vec<_> = mapping.columns.iter().map(define).collect();
-    let keys: Vec<_> = mapping.keys().map(|key| dialect.quote(&key.name)).collect();
+    let key = |key: &Column| {
+        // Otherwise SQLite hands out the key of a deleted row again.
+        let once = if dialect == Dialect::Sqlite && is_serial(key) { " AUTOINCREMENT" } else { "" };
+        dialect.quote(&key.name) + once
+    };
+    let keys: Vec<_> = mapping.keys().map(key).collect();
     let options = if dialect == Dialect::Mysql {
         " ENGINE = InnoDB CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
     } else {

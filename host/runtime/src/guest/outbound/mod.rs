@@ -9,7 +9,7 @@ mod guard;
 use std::sync::Arc;
 use std::time::Duration;
 
-use elements_scope::Resources;
+use elements_scope::{EffectEntry, LastingEffect};
 use http::header::{CONTENT_LENGTH, HOST};
 use http::{HeaderValue, Request, Response};
 use hyper::body::Body;
@@ -23,6 +23,7 @@ pub(crate) use self::connect::Dialer;
 pub use self::connect::Resolver;
 use self::guard::Destination;
 use super::{Guest, Profile, output};
+use crate::call::Call;
 use crate::trace;
 
 type Driver = Box<dyn Future<Output = Result<(), Error>> + Send>;
@@ -35,15 +36,15 @@ pub(super) struct Outbound {
 
 struct Sender {
     profile: Arc<Profile>,
-    scope: Option<Resources>,
+    call: Option<Call>,
     span: Span,
 }
 
 impl WasiHttpView for Guest {
     fn http(&mut self) -> WasiHttpCtxView<'_> {
         self.note_handles();
-        let (scope, span) = (self.current().ok().and_then(|call| call.scope.clone()), self.span());
-        let sender = Sender { profile: self.profile.clone(), scope, span };
+        let (call, span) = (self.current().ok().cloned(), self.span());
+        let sender = Sender { profile: self.profile.clone(), call, span };
         let mut ctx = WasiHttpCtx::new();
         ctx.set_field_size_limit(sender.bytes_per_handle());
         let Outbound { ctx, sender } =
@@ -59,6 +60,32 @@ impl Sender {
         let limits = &self.profile.limits;
         (limits.memory / u64::from(limits.handles)).clamp(8 << 10, 128 << 10) as usize
     }
+
+    /// No abort takes back what another service has done.
+    fn begin_effect(&self, request: &Request<WasiBody>) -> Result<Unsent, Refusal> {
+        let method = request.method();
+        let Some(call) = self.call.as_ref().filter(|_| !method.is_safe()) else {
+            return Ok(Unsent(None));
+        };
+        let can_repeat =
+            method.is_idempotent() || request.headers().contains_key("idempotency-key");
+        let effect = if can_repeat {
+            LastingEffect::IdempotentRequest
+        } else {
+            LastingEffect::OutboundRequest
+        };
+        let entry = call.begin_effect(effect);
+        Ok(Unsent(Some(entry.map_err(|failure| Error::InternalError(Some(failure.message)))?)))
+    }
+}
+
+/// Withdraws the effect of a request that ends before it has reached a server.
+struct Unsent(Option<EffectEntry>);
+
+impl Drop for Unsent {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(EffectEntry::withdraw);
+    }
 }
 
 impl WasiHttpHooks for Sender {
@@ -72,20 +99,14 @@ impl WasiHttpHooks for Sender {
         _: Driver,
     ) -> Box<dyn Future<Output = Result<(Response<WasiBody>, Driver), Error>> + Send> {
         let profile = self.profile.clone();
-        let destination = Destination::of(request.uri(), &profile.grants.http);
-        // No abort takes back what another service has done, so it must not be asked twice.
-        let can_repeat =
-            request.method().is_idempotent() || request.headers().contains_key("idempotency-key");
-        if let Some(scope) = self.scope.as_ref().filter(|_| destination.is_ok() && !can_repeat) {
-            scope.forbid_retry();
-        }
+        let admitted = Destination::of(request.uri(), &profile.grants.http)
+            .and_then(|destination| Ok((destination, self.begin_effect(&request)?)));
         let (method, server) = (request.method().as_str(), request.uri().host());
         let span = tracing::debug_span!(target: trace::TARGET, parent: &self.span, "outbound", otel.kind = "client", method, server);
         trace::pass_on(&span, request.headers_mut());
         let sending = async move {
-            let result =
-                async { send(request, destination?, options.unwrap_or_default(), &profile).await }
-                    .await;
+            let options = options.unwrap_or_default();
+            let result = async { send(request, admitted?, options, &profile).await }.await;
             result.map_err(|refusal| refusal.log(&profile))
         };
         Box::new(sending.instrument(span))
@@ -117,7 +138,7 @@ impl From<Error> for Refusal {
 
 async fn send(
     mut request: Request<WasiBody>,
-    destination: Destination,
+    (destination, mut unsent): (Destination, Unsent),
     options: RequestOptions,
     profile: &Arc<Profile>,
 ) -> Result<(Response<WasiBody>, Driver), Refusal> {
@@ -155,6 +176,7 @@ async fn send(
         request.uri().path_and_query().cloned().map(Into::into).unwrap_or_default();
     let request = request
         .map(|sent| body::limited(sent, profile.clone(), || Error::HttpRequestBodySize(None)));
+    unsent.0 = None;
     let response =
         match timeout_at(within(options.first_byte_timeout), sender.send_request(request)).await {
             Ok(Ok(response)) => response,

@@ -1,0 +1,148 @@
+//! What lets a repeat find out how far a scope with several stores has come.
+//!
+//! A [`Record`], such as an idempotency key, keeps work from being done twice, and so its data
+//! source commits first. If other stores follow, that transaction also logs an entry which names
+//! them, and each SQL store among them gets a receipt in its own transaction. The entry goes once
+//! all have committed. A repeat that still finds it looks for the receipts.
+//!
+//! Entries and receipts are rows of `_elements_commits`.
+
+mod entry;
+mod record;
+
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
+
+use elements_database::{Begin, Statement, Value};
+use elements_runtime::Attachment;
+use elements_scope::Failure;
+
+pub(crate) use self::record::{Earlier, Record};
+use super::{DataSource, failure, milliseconds};
+
+/// The version of the table, and of the entries in it.
+const FORMAT: i64 = 1;
+
+/// The log of the records that one data source keeps.
+pub(crate) struct CommitLog {
+    keeper: Arc<DataSource>,
+    /// The other data sources that can be written to, and that no two share the name of.
+    others: Vec<Arc<DataSource>>,
+    is_needed: bool,
+    /// Once they are created: the keeper's, then those of the others that have one.
+    tables: OnceLock<Vec<Table>>,
+}
+
+struct Table {
+    source: Arc<DataSource>,
+    insert: Statement,
+    find: Statement,
+    lock: Statement,
+    delete: Statement,
+    delete_own: Statement,
+    conclude: Statement,
+    purge: Statement,
+}
+
+impl CommitLog {
+    pub(crate) fn new(keeper: Arc<DataSource>, attachment: &Attachment<'_>) -> Arc<Self> {
+        let all = attachment.all_services::<DataSource>();
+        let is_other = |source: &&Arc<DataSource>| {
+            source.id != keeper.id
+                && !source.pool().settings().read_only
+                && all.iter().filter(|other| other.name == source.name).count() == 1
+        };
+        let others = all.iter().filter(is_other).cloned().collect();
+        Arc::new(Self {
+            keeper,
+            others,
+            is_needed: attachment.stores() > 1,
+            tables: OnceLock::new(),
+        })
+    }
+
+    /// Creates the tables, unless the provision has just one store.
+    pub(crate) async fn create(&self) -> Result<(), Failure> {
+        let mut tables = Vec::new();
+        if self.is_needed
+            && let Some(own) = Table::create(&self.keeper).await?
+        {
+            tables.push(own);
+            for source in &self.others {
+                tables.extend(Table::create(source).await?);
+            }
+        }
+        self.tables.get_or_init(|| tables);
+        Ok(())
+    }
+
+    /// Deletes the entries and receipts that have expired.
+    pub(crate) async fn purge(&self) -> Result<(), Failure> {
+        let now = Value::Integer(milliseconds(SystemTime::now()));
+        for table in self.tables.get().into_iter().flatten() {
+            table.source.write_alone(&[(&table.purge, vec![now.clone()])]).await?;
+        }
+        Ok(())
+    }
+
+    fn entries(&self) -> Option<&Table> {
+        self.tables.get()?.first()
+    }
+
+    fn receipts_of(&self, store: &str) -> Option<&Table> {
+        self.tables.get()?.iter().skip(1).find(|table| table.source.name == store)
+    }
+}
+
+impl Table {
+    async fn create(source: &Arc<DataSource>) -> Result<Option<Self>, Failure> {
+        let columns = format!(
+            "id VARCHAR(64) PRIMARY KEY, expires BIGINT NOT NULL, attempt VARCHAR(36), state INTEGER, entry {}",
+            source.blob_type()
+        );
+        let consequence =
+            "a crash between the commits of two stores is reported as a partial commit";
+        if !source
+            .offer_host_table(("commits", FORMAT), (&columns, ("expires", "expires")), consequence)
+            .await?
+        {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            insert: source.insert_if_absent(
+                "_elements_commits (id, expires, attempt, state, entry) VALUES (?, ?, ?, ?, ?)",
+            )?,
+            find: source.trusted("SELECT 1 FROM _elements_commits WHERE id = ?")?,
+            lock: source.trusted(
+                "SELECT attempt, state, entry FROM _elements_commits WHERE id = ? FOR UPDATE",
+            )?,
+            delete: source.trusted("DELETE FROM _elements_commits WHERE id = ?")?,
+            delete_own: source
+                .trusted("DELETE FROM _elements_commits WHERE id = ? AND attempt = ?")?,
+            conclude: source
+                .trusted("UPDATE _elements_commits SET state = ? WHERE id = ? AND attempt = ?")?,
+            purge: source.trusted("DELETE FROM _elements_commits WHERE expires <= ?")?,
+            source: source.clone(),
+        }))
+    }
+
+    fn receipt(attempt: &str, expires: i64) -> [Value; 5] {
+        [
+            Value::Text(attempt.to_owned()),
+            Value::Integer(expires),
+            Value::Null,
+            Value::Null,
+            Value::Null,
+        ]
+    }
+
+    /// Whether the attempt has committed here. Unlike a query, trying to insert its receipt waits
+    /// for a transaction that has it and has not ended.
+    async fn has_receipt(&self, attempt: &str) -> Result<bool, Failure> {
+        let begin = Begin { write: true, ..Begin::default() };
+        let mut probe = self.source.pool().begin(begin).await.map_err(failure)?;
+        let inserted = probe.execute(&self.insert, &Self::receipt(attempt, 0)).await;
+        probe.rollback().await;
+        Ok(inserted.map_err(failure)?.rows == 0)
+    }
+}
