@@ -130,7 +130,7 @@ fn workers_read_their_own_rows_and_segments_of_many_batches_keep_their_order() {
 
 #[test]
 fn large_segments_and_results_go_through_the_object_store() {
-    let (hosts, _database) = cluster(&Nats::shared(), 2, "");
+    let (hosts, _database) = cluster(&Nats::shared(), 2, "replicas: 1");
     let elements = Vec::from_iter((0..300_000).map(|i| i64::MAX - i));
     let found = series(
         &hosts[0],

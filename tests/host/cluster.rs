@@ -193,10 +193,20 @@ fn a_host_that_is_cut_off_stops_trusting_its_cache_until_it_is_back() {
     hosts[1].sees(2);
 }
 
-fn clocks(nats: &Nats, database: &Database, schedule: &str, steps: &str) -> Project {
+pub fn clocks(nats: &Nats, database: &Database, schedule: &str, steps: &str) -> Project {
+    clocks_with(nats, "", database, schedule, steps)
+}
+
+fn clocks_with(
+    nats: &Nats,
+    config: &str,
+    database: &Database,
+    schedule: &str,
+    steps: &str,
+) -> Project {
     let more = format!(
         "{}  clock: {{use: jobs, config: {{schedules: [{{job: probe.in-a-scope, {schedule}}}]}}}}",
-        nats.atom("")
+        nats.atom(config)
     );
     Notes::project(
         &database.url,
@@ -234,18 +244,38 @@ fn each_firing_runs_on_one_host_and_goes_on_when_hosts_die_or_nats_restarts() {
 #[test]
 fn a_run_on_one_host_keeps_the_others_from_overlapping_it_until_that_host_dies() {
     let (nats, database) = (Nats::shared(), Notes::database(Dialect::Sqlite));
-    let project = clocks(&nats, &database, "every: 100ms", "log: begun, sleep: 600000");
+    let project =
+        clocks_with(&nats, "job-lease: 4s", &database, "every: 100ms", "log: begun, sleep: 600000");
     let first = project.member();
     first.logged("begun");
     let second = project.member();
     // Longer than a lease lasts without being renewed.
     let skipped =
         || [&first, &second].map(|host| host.log().matches("a firing is skipped").count());
-    eventually("firings have passed", || skipped().iter().sum::<usize>() > 40);
+    eventually("firings have passed", || skipped().iter().sum::<usize>() > 60);
     second.admin("POST", "tenants/app/jobs/probe.in-a-scope/run").problem(409);
     assert!(!second.log().contains("begun"));
     drop(first);
     second.logged("begun");
+}
+
+#[test]
+fn a_run_that_has_lost_its_lease_does_not_commit() {
+    let (nats, database) = (Nats::shared(), Notes::database(Dialect::Postgres));
+    database.script("CREATE SEQUENCE runs");
+    let steps = "execute: 'INSERT INTO notes SELECT nextval(''runs''), 0', log: begun, sleep: 3000";
+    let project = clocks_with(&nats, "job-lease: 4s", &database, "every: 100ms", steps);
+    let first = project.member();
+    first.logged("begun");
+    let second = first.pause(|| {
+        let second = project.member();
+        second.logged("begun");
+        second
+    });
+    first.logged("its lease could not be renewed");
+    eventually("a later run has committed", || database.number("SELECT count(*) FROM notes") > 0);
+    drop((first, second));
+    assert!(database.number("SELECT min(id) FROM notes") > 1);
 }
 
 #[test]

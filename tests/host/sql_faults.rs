@@ -1,6 +1,6 @@
 //! Conflicts, time-outs and cut connections.
 
-use elements_tests::{Dialect, Proxy, eventually};
+use elements_tests::{Break, Database, Dialect, Proxy, eventually};
 use serde_json::{Value, json};
 
 use crate::notes::{Notes, in_parallel, insert};
@@ -13,7 +13,7 @@ on_each_database!(
 );
 on_each_database!(
     [postgres Postgres, mysql Mysql]
-    a_connection_cut_at_commit_is_unknown_and_never_retried,
+    the_server_frees_the_locks_of_a_frozen_host,
     a_connection_cut_before_commit_is_retried,
 );
 
@@ -104,17 +104,119 @@ fn the_transaction_timeout_frees_the_locks_of_an_atom_that_dawdles(dialect: Dial
     assert!(notes.host.log().find("got through") < notes.host.log().find("awake"));
 }
 
+fn the_server_frees_the_locks_of_a_frozen_host(dialect: Dialect) {
+    let sleep =
+        if dialect == Dialect::Postgres { "SELECT pg_sleep(3000)" } else { "SELECT SLEEP(3000)" };
+    for (config, probe, wait) in [
+        ("transaction-timeout: 2s", "limits: {deadline: 1h}", json!({"sleep": 5000})),
+        ("", "limits: {deadline: 2s}", json!({"query": sleep})),
+    ] {
+        let notes = Notes::with(dialect, config, probe, "");
+        notes.database.script("INSERT INTO notes VALUES (0, 0)");
+        let other = Notes::project(&notes.database.url, "", "", "").serve();
+        in_parallel(2, |role| {
+            if role == 0 {
+                return drop(
+                    notes.host.steps(json!([add(0), {"log": "holding"}, wait])).problem(504),
+                );
+            }
+            notes.host.logged("holding");
+            notes.host.pause(|| other.steps(json!([add(0)])).ok());
+        });
+        assert_eq!(notes.database.number("SELECT n FROM notes"), 1);
+    }
+}
+
 fn through_a_proxy(dialect: Dialect) -> (Notes, Proxy) {
-    let database = Notes::database(dialect);
+    proxied(Notes::database(dialect), "")
+}
+
+fn proxied(database: Database, config: &str) -> (Notes, Proxy) {
     database.script("INSERT INTO notes VALUES (0, 0)");
     let proxy = Proxy::to(&database);
-    let project = Notes::project(&proxy.url, "", "retry: {on: any-error}", "");
+    let project = Notes::project(&proxy.url, config, "retry: {on: any-error}", "");
     (Notes { host: project.serve(), project, database }, proxy)
 }
 
-fn a_connection_cut_at_commit_is_unknown_and_never_retried(dialect: Dialect) {
-    let (notes, proxy) = through_a_proxy(dialect);
-    proxy.cut_after("COMMIT");
+#[test]
+fn postgres_is_asked_what_became_of_a_commit_without_an_answer() {
+    let (notes, proxy) = proxied(Notes::database(Dialect::Postgres), "commit-timeout: 8s");
+    notes.database.script(
+        "CREATE FUNCTION bump() RETURNS int LANGUAGE sql AS 'UPDATE notes SET n = n + 1 RETURNING 1';
+         CREATE VIEW bumping AS SELECT bump()",
+    );
+    let read = json!({"query": "SELECT 1"});
+    // The transaction gets its id at BEGIN, and before the commit.
+    for (total, (how, attempts, steps)) in (1..).zip([
+        (Break::CutAfter, 1, json!(["attempt", add(0)])),
+        (Break::CutBefore, 2, json!(["attempt", add(0)])),
+        (Break::HalfOpen, 2, json!(["attempt", read, add(0)])),
+        (Break::CutAfter, 1, json!(["attempt", read, add(0)])),
+        (Break::CutAfter, 1, json!(["attempt", {"query": "SELECT bump()"}])),
+        (Break::CutAfter, 2, json!(["attempt", {"query": "SELECT * FROM bumping"}])),
+        (Break::SilenceAfter, 1, json!(["attempt", add(0)])),
+        (Break::SilenceBefore, 2, json!(["attempt", add(0)])),
+    ]) {
+        proxy.break_at("COMMIT", how);
+        assert_eq!(notes.host.steps(steps.clone()).ok()[0], attempts, "{how:?} {steps}");
+        assert_eq!(notes.database.number("SELECT n FROM notes"), total, "{how:?} {steps}");
+    }
+}
+
+fn on_a_private_postgres(config: &str) -> (Notes, Proxy) {
+    let database = Database::private(Dialect::Postgres);
+    // A login without special rights, on a server that takes its time to flush by itself.
+    database.script(
+        "CREATE TABLE notes (id INTEGER PRIMARY KEY, n INTEGER);
+         CREATE ROLE clerk LOGIN PASSWORD 'secret'; GRANT ALL ON notes TO clerk",
+    );
+    database.script("ALTER SYSTEM SET wal_writer_delay = '10s'");
+    database.script("SELECT pg_reload_conf(); INSERT INTO notes VALUES (0, 0)");
+    let proxy = Proxy::to(&database);
+    let url = format!("postgres://clerk:secret@{}", proxy.url.split_once('@').unwrap().1);
+    let project = Notes::project(&url, config, "limits: {deadline: 2m}", "");
+    (Notes { host: project.serve(), project, database }, proxy)
+}
+
+#[test]
+fn a_commit_is_settled_across_a_crash_of_postgres_that_gives_its_id_to_another() {
+    let (Notes { host, mut database, .. }, proxy) = on_a_private_postgres("commit-timeout: 2m");
+    for (total, how, attempts) in [(1, Break::SilenceAfter, 1), (2, Break::SilenceBefore, 2)] {
+        proxy.break_at("COMMIT", how);
+        std::thread::scope(|scope| {
+            let answer = scope.spawn(|| host.steps(json!(["attempt", add(0)])).ok());
+            proxy.await_break();
+            host.pause(|| {
+                eventually("it has committed", || database.number("SELECT n FROM notes") == 1);
+                database.server.as_mut().unwrap().restart().unwrap();
+                (0..5).for_each(|other| {
+                    database.script(&format!("INSERT INTO notes VALUES ({total}{other}, NULL)"))
+                });
+                database.script("DELETE FROM notes WHERE id > 0");
+            });
+            assert_eq!(answer.join().unwrap()[0], attempts, "{how:?}");
+        });
+        assert_eq!(database.number("SELECT n FROM notes"), total, "{how:?}");
+    }
+}
+
+#[test]
+fn the_outcome_stays_unknown_if_postgres_is_away_for_all_of_the_commit_timeout() {
+    let (Notes { host, mut database, .. }, proxy) = on_a_private_postgres("commit-timeout: 8s");
+    proxy.break_at("COMMIT", Break::SilenceAfter);
+    std::thread::scope(|scope| {
+        let answer = scope.spawn(|| host.steps(json!([add(0)])).problem(500));
+        proxy.await_break();
+        database.server.as_mut().unwrap().kill().unwrap();
+        assert_has!(answer.join().unwrap(), "outcome is unknown");
+    });
+    host.logged("(commit-timeout)");
+}
+
+#[test]
+fn on_mysql_a_connection_cut_at_commit_is_unknown_and_never_retried() {
+    let (notes, proxy) = through_a_proxy(Dialect::Mysql);
+    proxy.break_at("COMMIT", Break::CutAfter);
     assert_has!(
         notes.host.steps(json!([add(0), {"log": "one attempt"}])).problem(500),
         "outcome is unknown"
@@ -126,7 +228,7 @@ fn a_connection_cut_at_commit_is_unknown_and_never_retried(dialect: Dialect) {
 
 fn a_connection_cut_before_commit_is_retried(dialect: Dialect) {
     let (notes, proxy) = through_a_proxy(dialect);
-    proxy.cut_before("marked");
+    proxy.break_at("marked", Break::CutBefore);
     let answer = notes
         .host
         .steps(json!([add(0), {"try": [{"query": "SELECT 1 AS marked"}]}, "attempt"]))

@@ -4,10 +4,10 @@
 //! the number at an id, `get` gives it or null, and `increment` reads it, sleeps and adds one.
 
 use elements_test_servers::{Kind, Server, Shared};
-use elements_tests::{Project, Running, eventually};
+use elements_tests::{Answer, Break, Dialect, Project, Proxy, Running, eventually};
 use serde_json::{Value, json};
 
-use crate::notes::in_parallel;
+use crate::notes::{Notes, in_parallel, insert};
 
 pub struct Subject {
     pub kind: Kind,
@@ -22,7 +22,7 @@ macro_rules! scope_suite {
     ($subject:expr $(, $more:ident)*) => {
         scope_suite!(@ $subject; only_a_scope_that_commits_leaves_its_writes,
             a_veto_undoes_the_writes, a_wrong_url_or_password_stops_the_launch_with_the_cause,
-            a_restart_of_the_server_is_survived $(, $more)*);
+            a_restart_of_the_server_is_survived, beside_another_store_nothing_is_done_twice $(, $more)*);
     };
     (@ $subject:expr; $($test:ident),*) => {$(
         #[test]
@@ -84,6 +84,26 @@ pub fn a_veto_undoes_the_writes(subject: &Subject) {
     let id = new_id();
     subject.serve("", guard).steps(json!([{"put": [id, 1]}])).problem(409);
     assert_eq!(get(&subject.serve("", ""), id), Value::Null);
+}
+
+/// The store is declared before the SQL store, which keeps the keys.
+pub fn beside_another_store_nothing_is_done_twice(subject: &Subject) {
+    let (database, id) = (Notes::database(Dialect::Postgres), new_id());
+    let proxy = Proxy::to(&database);
+    let more = format!(
+        "  db: {{use: sql, config: {{url: '{}'}}}}\nconfiguration: {{web.idempotency.data-source: ^db}}",
+        proxy.url
+    );
+    let host = subject.serve("", &more);
+    host.steps(json!([{"put": [id, 0]}])).ok();
+    proxy.break_at("COMMIT", Break::CutBefore);
+    for _ in 0..2 {
+        let request = host.request("POST", "/steps").header("idempotency-key", "key");
+        Answer::to(request.json(&json!([{"increment": [id, 0]}]))).ok();
+    }
+    proxy.break_at("COMMIT", Break::CutBefore);
+    assert_eq!(host.steps(json!([{"get": id}, insert(1), "attempt"])).ok(), json!([1, 1, 2]));
+    assert_eq!(database.number("SELECT count(*) FROM notes"), 1);
 }
 
 pub fn conflicts_are_retried_until_no_update_is_lost(subject: &Subject) {

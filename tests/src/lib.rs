@@ -9,6 +9,7 @@ mod peer;
 mod project;
 mod proxy;
 mod running;
+pub mod torture;
 
 pub use answer::Answer;
 pub use database::Database;
@@ -17,5 +18,5 @@ pub use installation::Installation;
 pub use nats::Nats;
 pub use peer::Peer;
 pub use project::{Finished, Project, checkout};
-pub use proxy::Proxy;
+pub use proxy::{Break, Proxy};
 pub use running::{Running, eventually};

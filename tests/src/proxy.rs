@@ -7,9 +7,9 @@ use std::thread;
 use parking_lot::Mutex;
 use url::Url;
 
-use crate::{Database, Dialect};
+use crate::{Database, Dialect, eventually};
 
-/// Stands between the host and a test's database server, and cuts a connection on request.
+/// Stands between the host and a test's database server, and breaks a connection on request.
 pub struct Proxy {
     /// The database's URL through the proxy, without TLS so that statements can be seen.
     pub url: String,
@@ -17,10 +17,24 @@ pub struct Proxy {
     state: Arc<State>,
 }
 
+/// What happens to a connection that sends a certain word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Break {
+    /// It is cut, so that the server never gets the word.
+    CutBefore,
+    /// It is cut, so that the server's answer is lost.
+    CutAfter,
+    /// It is cut for the host, and the server goes on waiting for the word.
+    HalfOpen,
+    /// The server never gets the word, and both go on waiting.
+    SilenceBefore,
+    /// The server gets the word, and the host goes on waiting for the answer.
+    SilenceAfter,
+}
+
 #[derive(Default)]
 struct State {
-    /// The word to look for, and whether the server still gets it.
-    trap: Mutex<Option<(&'static str, bool)>>,
+    trap: Mutex<Option<(&'static str, Break)>>,
     stopped: AtomicBool,
 }
 
@@ -44,21 +58,22 @@ impl Proxy {
                 .flatten()
                 .take_while(|_| !shared.stopped.load(Ordering::Acquire))
             {
-                let (server, state) = (TcpStream::connect(server).unwrap(), shared.clone());
-                thread::spawn(move || relay(client, server, &state));
+                if let (Ok(server), state) = (TcpStream::connect(server), shared.clone()) {
+                    thread::spawn(move || relay(client, server, &state));
+                }
             }
         });
         Self { url: url.into(), address, state }
     }
 
-    /// Cuts the next connection that sends this word, so that the server never gets it.
-    pub fn cut_before(&self, word: &'static str) {
-        *self.state.trap.lock() = Some((word, false));
+    /// Breaks the next connection that sends this word.
+    pub fn break_at(&self, word: &'static str, how: Break) {
+        *self.state.trap.lock() = Some((word, how));
     }
 
-    /// Cuts the next connection that sends this word, so that the server's answer is lost.
-    pub fn cut_after(&self, word: &'static str) {
-        *self.state.trap.lock() = Some((word, true));
+    /// Waits until that has happened.
+    pub fn await_break(&self) {
+        eventually("a connection has been broken", || self.state.trap.lock().is_none());
     }
 }
 
@@ -72,8 +87,15 @@ impl Drop for Proxy {
 fn relay(mut client: TcpStream, mut server: TcpStream, state: &State) {
     let (mut from, mut to) = (server.try_clone().unwrap(), client.try_clone().unwrap());
     let _ = (client.set_nodelay(true), server.set_nodelay(true));
+    let is_broken = Arc::new(AtomicBool::new(false));
+    let is_muted = is_broken.clone();
     thread::spawn(move || {
-        let _ = std::io::copy(&mut from, &mut to);
+        let mut buffer = [0; 16 << 10];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            if !is_muted.load(Ordering::Acquire) && to.write_all(&buffer[..length]).is_err() {
+                break;
+            }
+        }
         to.shutdown(Shutdown::Both)
     });
     let mut buffer = [0; 16 << 10];
@@ -82,15 +104,22 @@ fn relay(mut client: TcpStream, mut server: TcpStream, state: &State) {
         let has_word = |word: &str| {
             sent.split(|byte| !byte.is_ascii_alphabetic()).any(|part| part == word.as_bytes())
         };
-        let trap = state.trap.lock().take_if(|(word, _)| has_word(word));
-        if trap.is_some() {
-            let _ = client.shutdown(Shutdown::Both);
+        if is_broken.load(Ordering::Acquire) {
+            continue;
         }
-        if trap.is_some_and(|(_, delivered)| !delivered)
-            || server.write_all(sent).is_err()
-            || trap.is_some()
+        let how = state.trap.lock().take_if(|(word, _)| has_word(word)).map(|(_, how)| how);
+        is_broken.store(how.is_some(), Ordering::Release);
+        if matches!(how, None | Some(Break::CutAfter | Break::SilenceAfter))
+            && server.write_all(sent).is_err()
         {
             break;
+        }
+        if matches!(how, Some(Break::CutBefore | Break::CutAfter | Break::HalfOpen)) {
+            let _ = client.shutdown(Shutdown::Both);
+        }
+        if how == Some(Break::HalfOpen) {
+            // The other thread keeps the server's end open.
+            return;
         }
     }
     let _ = server.shutdown(Shutdown::Write);

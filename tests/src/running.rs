@@ -156,6 +156,14 @@ impl Running {
         kill_process(Pid::from_child(&self.child.lock()), signal).unwrap();
     }
 
+    /// Freezes the host for as long as `during` runs.
+    pub fn pause<T>(&self, during: impl FnOnce() -> T) -> T {
+        self.signal(Signal::STOP);
+        let result = during();
+        self.signal(Signal::CONT);
+        result
+    }
+
     /// Sends SIGTERM and waits for the end.
     pub fn stop(self) -> Finished {
         self.signal(Signal::TERM);

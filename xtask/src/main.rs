@@ -7,6 +7,7 @@ mod host;
 mod lint;
 mod services;
 mod test;
+mod torture;
 mod workspace;
 
 use std::env;
@@ -28,6 +29,7 @@ Commands:
   build                   Build target/release/elements-host and the atoms
   atoms                   Build the sample and test atoms into target/atoms
   bench [--only NAME]     Measure the release build, and write target/bench.json
+  torture [OPTIONS]       Run the samples under 1,000 faults on each database, and check their data
   dist                    Pack the release build, the samples and the manual into target/dist
   lint                    Check the formatting, lints and types of all code
   services [KIND]...      Start the test servers, print their variables and wait for Ctrl-C
@@ -53,6 +55,7 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<ExitCode> {
         ("run", _) => match host::run(&Workspace::locate()?, arguments)? {},
         ("test", _) => return test::run(&Workspace::locate()?, arguments),
         ("bench", _) => bench::run(&Workspace::locate()?, arguments)?,
+        ("torture", _) => torture::run(&Workspace::locate()?, arguments)?,
         ("build", []) => host::release(&Workspace::locate()?, &[])?,
         ("atoms", []) => atoms::build(&Workspace::locate()?)?,
         ("dist", []) => dist::run(&Workspace::locate()?)?,

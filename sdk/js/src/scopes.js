@@ -5,7 +5,8 @@ import { wit } from "./host.js";
 
 /**
  * Runs `work` in a scope of its own, which commits unless it throws. On a retry `work` runs again.
- * Inside another scope this is an independent transaction.
+ * Inside another scope this is an independent transaction. Once it has committed a write, the
+ * outer scope is no longer retried.
  *
  * If `work` is async, so is this. Scopes form a stack, so await it before anything else is done.
  * @template T

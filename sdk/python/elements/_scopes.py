@@ -35,6 +35,7 @@ def commit(work: Callable[[], T]) -> T:
     """Runs `work` in a scope of its own, which commits unless it raises.
 
     On a retry `work` runs again. Inside another scope this is an independent transaction.
+    Once it has committed a write, the outer scope is no longer retried.
     """
     scopes, types = wit("scopes"), wit("types")
     call(scopes.open)

@@ -64,7 +64,8 @@ impl Message {
             .map_err(|error| Error::invalid(format!("cannot read the message: {error}")))
     }
 
-    /// A named fact. A dead letter has `subscriber` and `cause`.
+    /// A named fact. A dead letter has `subscriber` and `cause`. After a partial commit it lists
+    /// stores as `committed`, `uncommitted` and `unknown`.
     pub fn detail(&self, name: &str) -> Option<&str> {
         self.0.details.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

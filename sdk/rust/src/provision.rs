@@ -19,7 +19,8 @@ impl Provision {
     /// Runs `work` in a scope of its own, which commits if it succeeds and rolls back if not. On a
     /// retry `work` runs again, so it should change nothing but its resources.
     ///
-    /// Inside another scope this is an independent transaction.
+    /// Inside another scope this is an independent transaction. Once it has committed a write, the
+    /// outer scope is no longer retried.
     ///
     /// ```no_run
     /// # use elements_sdk::prelude::*;

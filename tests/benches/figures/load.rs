@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use elements_tests::Running;
@@ -20,8 +20,8 @@ pub(crate) const ACCOUNTS: u32 = 1000;
 const REPORT: &str = r#"
 function done(summary, latency)
   local e = summary.errors
-  print(string.format("[%d, %d, %d, %d]", summary.requests, summary.duration,
-    latency:percentile(99), e.connect + e.read + e.write + e.status + e.timeout))
+  print(string.format("[%d, %d, %d, %d, %d]", summary.requests, summary.duration,
+    latency:percentile(99), e.connect + e.read + e.write + e.timeout, e.status))
 end"#;
 
 #[derive(Clone, Copy)]
@@ -29,6 +29,12 @@ pub(crate) enum Work {
     Hello,
     Read,
     Transfer,
+    /// Transfers, of which some may be refused.
+    Overload,
+    /// Transfers between two accounts, and the sample is a read of a third.
+    HotRow {
+        both_ways: bool,
+    },
 }
 
 impl Work {
@@ -38,7 +44,7 @@ impl Work {
             Self::Hello => (9, 2),
             // wrk ends a round by dropping its clients. The host then closes the connections
             // whose statements it stops, and a short round would go to opening them again.
-            Self::Read | Self::Transfer => (5, 8),
+            _ => (5, 8),
         }
     }
 
@@ -47,7 +53,12 @@ impl Work {
             Self::Hello => return "wrk.path = wrk.path .. 'hello/you'".to_owned(),
             Self::Read => "wrk.format('GET', wrk.path .. 'accounts/' .. math.random(N))",
             // Always to a higher number, so that no two deadlock.
-            Self::Transfer => {
+            Self::HotRow { both_ways } => &format!(
+                r#"wrk.format('POST', wrk.path .. 'transfers', nil,
+                     ({{'{{"from":1,"to":2,"amount":1}}', '{{"from":2,"to":1,"amount":1}}'}})[math.random({})])"#,
+                1 + u8::from(both_ways)
+            ),
+            Self::Transfer | Self::Overload => {
                 r#"wrk.format('POST', wrk.path .. 'transfers', nil, string.format(
                      '{"from":%d,"to":%d,"amount":1}', math.random(N / 2), N / 2 + math.random(N / 2)))"#
             }
@@ -60,7 +71,8 @@ impl Work {
             Self::Hello => {
                 (server.get(&format!("{url}/hello/me")).ok(), json!({"message": "Hello, me!"}))
             }
-            Self::Read => (
+            Self::Overload => return,
+            Self::Read | Self::HotRow { .. } => (
                 server.get(&format!("{url}/accounts/7")).ok(),
                 json!({"id": 7, "owner": "owner 7", "balance": 1_000_000}),
             ),
@@ -83,54 +95,70 @@ pub(crate) struct Contender<'a> {
     /// What the work's paths are below.
     pub(crate) url: String,
     pub(crate) clients: u32,
+    /// What it does in place of the others' work.
+    pub(crate) work: Option<Work>,
 }
 
 impl<'a> Contender<'a> {
     pub(crate) fn new(name: &'static str, server: &'a Running, url: String) -> Self {
-        Self { name, server, url, clients: 32 }
+        Self { name, server, url, clients: 32, work: None }
     }
 
     pub(crate) fn of(name: &'static str, server: &'a Running) -> Self {
         Self::new(name, server, server.url(0))
     }
 
-    /// Requests a second, and the 99th percentile in milliseconds.
-    fn run(&self, work: Work, seconds: u32) -> (f64, f64) {
-        let script = tempfile::NamedTempFile::new().unwrap();
+    fn run(&self, work: Work, seconds: u32) -> Speed {
+        let (script, work) = (tempfile::NamedTempFile::new().unwrap(), self.work.unwrap_or(work));
         fs::write(&script, work.script() + REPORT).unwrap();
         let mut wrk = wrk();
-        wrk.args(["-t1", &format!("-c{}", self.clients), &format!("-d{seconds}s"), "-s"]);
+        wrk.args([
+            "-t1",
+            "--timeout=30s",
+            &format!("-c{}", self.clients),
+            &format!("-d{seconds}s"),
+            "-s",
+        ]);
         wrk.arg(script.path()).arg(format!("{}/", self.url)).stdout(Stdio::piped());
-        let mut wrk = wrk.spawn().unwrap();
+        let (mut wrk, mut samples) = (wrk.spawn().unwrap(), Vec::new());
         while wrk.try_wait().unwrap().is_none() {
+            let began = Instant::now();
             work.sample(self.server, &self.url);
+            samples.push(began.elapsed().as_secs_f64() * 1e3);
             thread::sleep(Duration::from_millis(100));
         }
         let output = String::from_utf8(wrk.wait_with_output().unwrap().stdout).unwrap();
-        let [requests, microseconds, p99, errors]: [f64; 4] =
+        let [requests, microseconds, p99, errors, refused]: [f64; 5] =
             serde_json::from_str(output.lines().last().unwrap()).unwrap();
-        assert!(errors == 0.0 && requests > 0.0, "{} failed:\n{output}", self.name);
-        (requests / microseconds * 1e6, p99 / 1e3)
+        let is_sound = errors == 0.0 && (refused == 0.0 || matches!(work, Work::Overload));
+        assert!(is_sound && requests > 0.0, "{} failed:\n{output}", self.name);
+        let rate = (requests - refused) / microseconds * 1e6;
+        Speed { rate, p99: p99 / 1e3, sample: Spread::of(samples).median }
     }
 }
 
-/// Medians over the rounds.
+/// Of one round, or the medians of all.
 #[derive(Clone, Copy)]
 pub(crate) struct Speed {
+    /// Requests that succeed, in a second.
     pub(crate) rate: f64,
+    /// In milliseconds.
     pub(crate) p99: f64,
+    /// How long a sample takes beside the load, in milliseconds.
+    pub(crate) sample: f64,
 }
 
 pub(crate) fn compare<const N: usize>(work: Work, contenders: [Contender<'_>; N]) -> [Speed; N] {
     let round = |seconds| contenders.each_ref().map(|contender| contender.run(work, seconds));
-    round(1);
+    round(if matches!(work, Work::Overload) { 4 } else { 1 });
     let (count, seconds) = work.rounds();
     let rounds: Vec<_> = (0..count).map(|_| round(seconds)).collect();
     std::array::from_fn(|index| {
-        let rate = Spread::of(rounds.iter().map(|round| round[index].0));
-        let p99 = Spread::of(rounds.iter().map(|round| round[index].1));
+        let rate = Spread::of(rounds.iter().map(|round| round[index].rate));
+        let p99 = Spread::of(rounds.iter().map(|round| round[index].p99));
         println!("  {:<32}{rate:.0} requests a second, p99 {p99:.2} ms", contenders[index].name);
-        Speed { rate: rate.median, p99: p99.median }
+        let sample = Spread::of(rounds.iter().map(|round| round[index].sample));
+        Speed { rate: rate.median, p99: p99.median, sample: sample.median }
     })
 }
 

@@ -3,6 +3,7 @@
 mod catalyst;
 mod chart;
 mod client;
+mod contention;
 mod isolation;
 mod load;
 mod peers;
@@ -19,7 +20,7 @@ type Figures = Vec<(&'static str, f64)>;
 
 type Benchmark = (&'static str, fn() -> Figures);
 
-const BENCHMARKS: [Benchmark; 17] = [
+const BENCHMARKS: [Benchmark; 19] = [
     ("hello-fresh-vs-serve", speed::fresh_vs_serve),
     ("hello-pooled-vs-serve", speed::pooled_vs_serve),
     ("hello-fresh-vs-native", speed::fresh_vs_native),
@@ -32,6 +33,8 @@ const BENCHMARKS: [Benchmark; 17] = [
     ("memory", scale::memory),
     ("ten-times-the-clients", scale::ten_times_the_clients),
     ("ten-times-the-atoms", scale::ten_times_the_atoms),
+    ("overload", contention::overload),
+    ("hot-row", contention::hot_row),
     ("neighbour", isolation::neighbour),
     ("tenants", isolation::tenants),
     ("endurance", isolation::endurance),

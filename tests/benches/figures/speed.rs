@@ -51,12 +51,17 @@ pub(crate) fn injected_vs_single() -> Figures {
     against(Work::Hello, injected, Contender::of("one atom", &one))
 }
 
-/// The bank with its accounts, and the native peer on the same database.
-pub(crate) fn banks(project: &Project, database: &Database) -> (Running, Running) {
+/// The bank with its accounts.
+pub(crate) fn bank(project: &Project, database: &Database) -> Running {
     let host = project.start(&["@provisions/bank.yaml", "port=0", &database.variable()]);
     let rows: Vec<_> = (1..=ACCOUNTS).map(|id| format!("('owner {id}', 1000000)")).collect();
     database.script(&format!("INSERT INTO accounts (owner, balance) VALUES {}", rows.join(",")));
-    (host, peers::native(Some(&database.url)))
+    host
+}
+
+/// The bank, and the native peer on the same database.
+pub(crate) fn banks(project: &Project, database: &Database) -> (Running, Running) {
+    (bank(project, database), peers::native(Some(&database.url)))
 }
 
 pub(crate) fn read_vs_native() -> Figures {

@@ -46,6 +46,7 @@ enum Step {
     Refuse(u16, String),
     Retry,
     Panic(String),
+    Exit(i32),
     Sleep(u64),
     Spin,
     Allocate(usize),
@@ -164,6 +165,7 @@ fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
         Step::Refuse(status, message) => return Err(Error::http(*status, message)),
         Step::Retry => return Err(Error::new("once more").retryable()),
         Step::Panic(message) => panic!("{message}"),
+        Step::Exit(status) => std::process::exit(*status),
         Step::Sleep(milliseconds) => json!(std::thread::sleep(Duration::from_millis(*milliseconds))),
         Step::Spin => loop {
             std::hint::spin_loop();

@@ -57,6 +57,20 @@ impl Process {
         }
     }
 
+    /// Sends `signal` to all processes, the main one first.
+    pub(crate) fn signal_all(&self, signal: Signal) -> Result<()> {
+        kill_process(self.id(), signal)?;
+        self.signal_children(signal);
+        Ok(())
+    }
+
+    fn signal_children(&self, signal: Signal) {
+        for child in children(self.id()) {
+            // This fails only for a child that has just ended by itself.
+            let _ = kill_process(child, signal);
+        }
+    }
+
     /// Sends `signal` to the main process and waits until all processes have ended.
     pub(crate) fn stop(mut self, signal: Signal) -> Result<()> {
         // The id of a process that was waited for may be someone else's by now.
@@ -76,10 +90,7 @@ impl Process {
         if self.main.try_wait()?.is_none() {
             // Frozen, the main process can neither fork more children nor react to their deaths.
             kill_process(self.id(), Signal::STOP)?;
-            for child in children(self.id()) {
-                // This fails only for a child that has just ended by itself.
-                let _ = kill_process(child, Signal::KILL);
-            }
+            self.signal_children(Signal::KILL);
         }
         self.stop(Signal::KILL)
     }

@@ -1,11 +1,12 @@
 //! A server that belongs to whoever started it.
 
-use std::iter;
 use std::net::{Ipv4Addr, TcpListener};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::{fs, iter};
 
 use anyhow::{Context, Result};
+use rustix::process::Signal;
 
 use crate::engine::Engine;
 use crate::home::Home;
@@ -47,6 +48,22 @@ impl Server {
     /// `server.pem`, `server.key` and `ca.pem`.
     pub fn nats_with(settings: &str) -> Result<Self> {
         Self::start_with(Kind::Nats, Box::new(Nats::locate(Some(settings))?))
+    }
+
+    /// Starts three NATS servers without logins that form one cluster, and waits for its leader.
+    pub fn nats_cluster() -> Result<[Self; 3]> {
+        let ports = [free_port()?, free_port()?, free_port()?];
+        let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
+        let [first, second, third] = ports.map(|port| {
+            Self::nats_with(&format!(
+                "server_name: n{port}\ncluster {{ name: test, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
+            ))
+        });
+        let mut servers = [first?, second?, third?];
+        for process in servers.iter_mut().filter_map(|server| server.process.as_mut()) {
+            process.wait_for("metadata leader")?;
+        }
+        Ok(servers)
     }
 
     /// For a server that is not set up as usual.
@@ -92,6 +109,25 @@ impl Server {
     pub fn restart(&mut self) -> Result<()> {
         self.kill()?;
         self.launch()
+    }
+
+    /// Freezes the server for as long as `during` runs.
+    pub fn pause<T>(&self, during: impl FnOnce() -> T) -> Result<T> {
+        struct Thaw<'a>(&'a Process);
+        impl Drop for Thaw<'_> {
+            fn drop(&mut self) {
+                let _ = self.0.signal_all(Signal::CONT);
+            }
+        }
+        let frozen = Thaw(self.process.as_ref().context("the server is not running")?);
+        frozen.0.signal_all(Signal::STOP)?;
+        Ok(during())
+    }
+
+    /// Crashes NATS and removes what it has stored, which is the most that a power cut can do.
+    pub fn lose_data(&mut self) -> Result<()> {
+        self.kill()?;
+        Ok(fs::remove_dir_all(self.home.path().join("data"))?)
     }
 
     fn create(kind: Kind) -> Result<Self> {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use elements_database::{Dialect, ErrorKind, Settings};
+use elements_database::{Begin, Dialect, ErrorKind, Settings, Timeouts};
 use elements_test_servers::Server;
 
 use crate::database::{
@@ -9,9 +9,10 @@ use crate::database::{
 use crate::proxy::{Mode, Proxy};
 
 on!(servers:
-    a_cut_at_the_commit_of_a_write_is_an_unknown_outcome,
+    a_cut_at_the_commit_of_a_write_is_an_unknown_outcome_unless_the_server_can_tell,
     a_cut_at_the_commit_of_a_read_is_safe_to_retry,
-    a_commit_without_an_answer_is_an_unknown_outcome,
+    a_commit_without_an_answer_is_an_unknown_outcome_unless_the_server_can_tell,
+    timeouts_end_with_their_transaction,
     a_connection_that_died_before_the_commit_is_safe_to_retry,
     dead_idle_connections_are_replaced_without_an_error,
     a_rollback_returns_although_the_network_hangs,
@@ -32,23 +33,35 @@ async fn behind_proxy(database: &Database, settings: Settings, sql: &str) -> (Pr
     (proxy, session)
 }
 
-async fn a_cut_at_the_commit_of_a_write_is_an_unknown_outcome(database: &Database) {
+async fn a_cut_at_the_commit_of_a_write_is_an_unknown_outcome_unless_the_server_can_tell(
+    database: &Database,
+) {
     let (proxy, session) = behind_proxy(database, patient(), CLEAR).await;
     proxy.set(Mode::CutAtCommit);
-    assert_eq!(session.commit().await.unwrap_err().kind, ErrorKind::OutcomeUnknown);
+    let failure = session.commit().await.err().map(|error| error.kind);
+    assert_eq!(failure, database.pick(None, None, Some(ErrorKind::OutcomeUnknown)));
     assert_eq!(database.balances().await, [0, 0]);
 }
 
 async fn a_cut_at_the_commit_of_a_read_is_safe_to_retry(database: &Database) {
-    let (proxy, session) = behind_proxy(database, patient(), "SELECT max(id) FROM account").await;
+    database.with_accounts().await;
+    let proxy = Proxy::start(&database.url).await;
+    let mut session = Session::begin(&pool(&proxy.url, patient()), Begin::default()).await;
+    session.run("SELECT max(id) FROM account").await;
     proxy.set(Mode::CutAtCommit);
     assert_eq!(session.commit().await.unwrap_err().kind, ErrorKind::Disconnected);
 }
 
-async fn a_commit_without_an_answer_is_an_unknown_outcome(database: &Database) {
-    let settings = Settings { commit_timeout: Duration::from_secs(2), ..patient() };
+async fn a_commit_without_an_answer_is_an_unknown_outcome_unless_the_server_can_tell(
+    database: &Database,
+) {
+    let settings =
+        Settings { commit_timeout: Duration::from_secs(database.pick(0, 20, 2)), ..patient() };
     let (proxy, session) = behind_proxy(database, settings, CLEAR).await;
     proxy.set(Mode::HangAtCommit);
+    if database.dialect == Dialect::Postgres {
+        return session.commit().await.unwrap();
+    }
     let error = session.commit().await.unwrap_err();
     assert_eq!(error.kind, ErrorKind::OutcomeUnknown);
     assert!(error.message.contains("commit-timeout"), "{error}");
@@ -71,6 +84,27 @@ async fn a_connection_that_died_before_the_commit_is_safe_to_retry(database: &Da
         assert_eq!(session.commit().await.unwrap_err().kind, ErrorKind::Disconnected);
     }
     assert_eq!(database.balances().await, [100, 100]);
+}
+
+async fn timeouts_end_with_their_transaction(database: &Database) {
+    let ask = database.pick(
+        "",
+        "SELECT current_setting('statement_timeout'), current_setting('lock_timeout'), \
+         current_setting('idle_in_transaction_session_timeout')",
+        "SELECT @@max_statement_time, @@innodb_lock_wait_timeout, @@wait_timeout",
+    );
+    let (pool, mut timeouts) = (database.single(), Timeouts::default());
+    let ask = elements_database::Statement::trusted(database.dialect, ask).unwrap();
+    let settings_with = async |timeouts| {
+        let mut transaction = pool.begin_with(WRITE, timeouts).await.unwrap();
+        let mut settings = transaction.query(&ask, &[], 1 << 10).await.unwrap();
+        transaction.commit().await.unwrap();
+        settings.rows.remove(0)
+    };
+    let own = settings_with(timeouts).await;
+    (timeouts.step, timeouts.gives_way) = (Some(Duration::from_secs(70)), true);
+    assert!(settings_with(timeouts).await.iter().zip(&own).all(|(set, own)| set != own));
+    assert_eq!(settings_with(Timeouts::default()).await, own);
 }
 
 async fn dead_idle_connections_are_replaced_without_an_error(database: &Database) {

@@ -16,8 +16,8 @@ struct Probe;
 
 #[elements_sdk::hooks]
 impl Probe {
-    /// The usual steps import these, which no test of this store declares.
-    #[init]
+    /// The usual steps import these, which few tests of this store declare.
+    #[get("/stores")]
     fn leave_unbound(&self, _: Option<Sql>, _: Option<Files>) {}
 
     #[post("/steps")]

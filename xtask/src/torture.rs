@@ -1,0 +1,19 @@
+//! Runs the samples under faults.
+
+use std::ffi::OsString;
+
+use anyhow::{Result, ensure};
+use elements_toolchain::program;
+
+use crate::workspace::Workspace;
+use crate::{atoms, host};
+
+/// `cargo xtask torture`. It starts its own servers, since it kills them.
+pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<()> {
+    atoms::build_rust(workspace)?;
+    let host = host::build_for_development()?;
+    let mut cargo = program::cargo();
+    cargo.args(["test", "--workspace", "--bench", "torture", "--", "--run"]).args(arguments);
+    ensure!(cargo.env("ELEMENTS_HOST_BIN", host).status()?.success(), "the torture has failed");
+    Ok(())
+}
