@@ -134,7 +134,11 @@ fn a_write_behind_a_query_counts_as_one(dialect: Dialect) {
             "only in part"
         );
     }
-    assert_eq!(two.counts(), [2, 0]);
+    // The operator learns of it even if the atom keeps it to itself.
+    two.proxy(1).break_at("COMMIT", Break::CutBefore);
+    host.steps(json!([{"try": [{"commit": [on("db", BUMP), on("other", BUMP)]}]}])).ok();
+    assert_eq!(two.counts(), [3, 0]);
+    assert_eq!(host.stop().stderr.matches("cause=\"partial-commit\" committed=\"db\"").count(), 3);
 }
 
 fn a_repeated_key_pays_once_whichever_commit_is_cut(dialect: Dialect) {

@@ -107,7 +107,7 @@ impl Attempt {
         if effect != Ok(Effect::Durable) {
             entry.withdraw();
         }
-        effect?;
+        effect.inspect_err(|failure| self.scope.report_broken_commit(failure))?;
         self.resources.terms().tally.commit();
         self.resources.span().record("outcome", "committed");
 

@@ -148,6 +148,24 @@ impl Scope {
         Ok(self)
     }
 
+    /// Tells the operator of a commit that is not known to be whole or undone. Whoever has opened
+    /// the scope may swallow the failure, or be gone.
+    pub(crate) fn report_broken_commit(&self, failure: &Failure) {
+        if failure.may_have_committed() {
+            let terms = &self.shared.terms;
+            tracing::warn!(
+                provision = self.providers.provision.as_deref(),
+                atom = &*terms.atom,
+                cause = failure.kind.name(),
+                committed = failure.detail("committed"),
+                unknown = failure.detail("unknown"),
+                uncommitted = failure.detail("uncommitted"),
+                "the commit of {} may not be whole",
+                terms.operation,
+            );
+        }
+    }
+
     /// Tells the operator if the scope, which has aborted for good, leaves lasting effects behind.
     pub(crate) fn report_abort(&self, cause: Option<&Failure>) {
         let effects: Vec<_> = self.shared.effects.kinds().map(LastingEffect::name).collect();

@@ -56,14 +56,23 @@ impl DataSource {
         (columns, index): (&str, (&str, &str)),
         consequence: &str,
     ) -> Result<bool, Failure> {
-        match self.create_host_table(name, version, columns, index).await {
-            Err(failure) if failure.kind == Kind::Denied => {
+        let usable = async {
+            self.create_host_table(name, version, columns, index).await?;
+            // Another login may have created it, and granted this one nothing.
+            let touch = self.trusted(&format!("DELETE FROM _elements_{name} WHERE 1 = 0"))?;
+            let touched = self.write_alone(&[(&touch, Vec::new())]).await;
+            touched
+                .map_err(|failure| failure.context(format_args!("cannot use `_elements_{name}`")))
+        };
+        let is_refusal = |failure: &Failure| {
+            matches!(failure.kind, Kind::Denied | Kind::Invalid)
+                && failure.detail("sqlstate").is_some()
+        };
+        match usable.await {
+            Err(failure) if is_refusal(&failure) => {
                 let (provision, atom) = (self.monitor.provision(), &self.name);
-                tracing::warn!(
-                    provision,
-                    atom,
-                    "{failure}, so {consequence}; launch once with a login that may create tables"
-                );
+                let remedy = "let the login create and change that table";
+                tracing::warn!(provision, atom, "{failure}, so {consequence}; {remedy}");
                 Ok(false)
             }
             result => result.map(|()| true),

@@ -133,7 +133,7 @@ impl State {
         // Whether a query has written costs a round trip to find out, so only those ask who need to:
         // the order of several stores, the account of an enclosing scope, and the cache.
         let is_in_company = resources.stores() > 1 || resources.terms().parent.is_some();
-        if matches!(open.work, Work::Queries | Work::Calls) && is_in_company {
+        if matches!(open.work, Work::Queries | Work::Calls) && is_in_company && !open.link.is_lent {
             let asked = async { open.link.transaction().await?.has_hidden_writes().await };
             open.work = if asked.await.map_err(failure)? { Work::Changes } else { Work::None };
             if open.work == Work::Changes {

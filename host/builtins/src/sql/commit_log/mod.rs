@@ -100,8 +100,7 @@ impl Table {
             "id VARCHAR(64) PRIMARY KEY, expires BIGINT NOT NULL, attempt VARCHAR(36), state INTEGER, entry {}",
             source.blob_type()
         );
-        let consequence =
-            "a crash between the commits of two stores is reported as a partial commit";
+        let consequence = "after a crash between the commits of two stores, a repeat cannot find out how far it came";
         if !source
             .offer_host_table(("commits", FORMAT), (&columns, ("expires", "expires")), consequence)
             .await?
