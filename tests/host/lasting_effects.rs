@@ -4,6 +4,7 @@ use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 
 use elements_tests::{Answer, Database, Dialect, Nats, Peer, Project, Running, eventually};
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::notes::{Notes, insert};
@@ -12,6 +13,7 @@ on_each_database!(
     an_effect_happens_once_wherever_it_stands_to_an_error_that_the_atom_expected,
     nothing_is_retried_after_an_effect_and_the_abort_is_reported,
     a_repeated_key_does_not_repeat_the_effects_of_a_request_that_aborted,
+    a_repeated_key_does_not_repeat_a_nested_commit_after_a_crash,
     an_exit_in_the_middle_of_another_s_work_rolls_back,
 );
 
@@ -130,6 +132,43 @@ fn a_repeated_key_does_not_repeat_the_effects_of_a_request_that_aborted(dialect:
             2
         );
         assert_eq!(stage.count(), requests);
+    }
+}
+
+fn a_repeated_key_does_not_repeat_a_nested_commit_after_a_crash(dialect: Dialect) {
+    // On SQLite the key has the writer lock of its own store.
+    let stores = if dialect == Dialect::Sqlite { &["audit"][..] } else { &["audit", "db"] };
+    for isolation in ["isolation: read-committed", "isolation: serializable"] {
+        let databases = [(); 2].map(|()| Notes::database(dialect));
+        let lines = format!(
+            "  audit: {{use: sql, config: {{url: '{}'}}}}\nconfiguration: {{web.idempotency.data-source: ^db}}",
+            databases[1].url
+        );
+        let project = Notes::project(&databases[0].url, isolation, "inject: {sql: ^db}", &lines);
+        let send = |host: &Running, key: &str, store: &str, pause: u32| {
+            let note = json!({"execute": {"on": store, "sql": "INSERT INTO notes SELECT count(*), 0 FROM notes"}});
+            let steps = json!([{"commit": [note]}, {"log": key}, {"sleep": pause}]);
+            Answer::try_to(
+                host.request("POST", "/steps").header("idempotency-key", key).json(&steps),
+            )
+        };
+        for store in stores {
+            let (host, [whole, cut]) =
+                (project.serve(), ["whole", "cut"].map(|key| format!("{key}-{store}")));
+            (0..2).for_each(|_| drop(send(&host, &whole, store, 0).unwrap().ok()));
+            std::thread::scope(|scope| {
+                scope.spawn(|| assert!(send(&host, &cut, store, 20_000).is_err()));
+                host.logged(&cut);
+                host.signal(Signal::KILL);
+            });
+            let host = project.serve();
+            assert_has!(send(&host, &cut, store, 20_000).unwrap().problem(500), "only in part");
+            host.logged(&format!("a nested scope committed to `{store}`"));
+            assert_eq!(
+                databases[usize::from(*store == "audit")].number("SELECT count(*) FROM notes"),
+                2
+            );
+        }
     }
 }
 

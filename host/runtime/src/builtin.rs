@@ -238,6 +238,12 @@ impl Attachment<'_> {
         providers.filter(|provider| provider.role() != Role::Participant).count()
     }
 
+    /// Whether any component of the provision can open a scope of its own.
+    pub fn has_nested_scopes(&self) -> bool {
+        let mut components = self.manager.nodes.iter().filter_map(|node| node.component());
+        components.any(|component| component.compiled.shape.opens_scopes)
+    }
+
     /// The component called `name` that it can see, whether or not that is wired to it.
     pub fn atom(&self, name: &str) -> Option<Atom> {
         let (nodes, own) = (&self.manager.nodes, &self.manager.nodes[self.index].declaration);

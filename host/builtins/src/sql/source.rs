@@ -9,6 +9,7 @@ use elements_provision::{Diagnostics, decode_text};
 use elements_runtime::{Attachment, Metrics, Service, Setup};
 use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role, Stake};
 
+use super::commit_log::leave_receipt;
 use super::config::Config;
 use super::contention::Contention;
 use super::entities::{Cache, Entities};
@@ -197,7 +198,8 @@ impl ResourceProvider for DataSource {
 
     async fn on_prepare(&self, resources: &Resources) -> Result<(), Failure> {
         let Some(state) = resources.existing::<State>(self.id) else { return Ok(()) };
-        state.prepare(self, resources).await
+        state.prepare(self, resources).await?;
+        if state.stake() == Stake::Work { leave_receipt(self, resources).await } else { Ok(()) }
     }
 
     fn stake(&self, resources: &Resources) -> Stake {

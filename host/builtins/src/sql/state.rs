@@ -115,6 +115,10 @@ impl State {
         if self.is_spared.load(Ordering::Acquire) { None } else { faults.lock().pop_front() }
     }
 
+    pub(super) async fn is_open(&self) -> bool {
+        matches!(*self.phase.lock().await, Phase::Open(_))
+    }
+
     pub(super) fn stake(&self) -> Stake {
         self.stake.lock().unwrap_or(Stake::None)
     }

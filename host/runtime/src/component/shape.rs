@@ -39,6 +39,8 @@ pub(crate) struct Shape {
     pub(crate) imports: Vec<Import>,
     pub(crate) ambient: Vec<InterfaceName>,
     pub(crate) exports: Vec<InterfaceName>,
+    /// Whether it imports the function that opens a scope.
+    pub(crate) opens_scopes: bool,
     /// Imports in a later version than the host's, which work unless they use what is new.
     ahead: Vec<(InterfaceName, InterfaceName)>,
 }
@@ -99,6 +101,8 @@ impl Shape {
         has_resources: bool,
         builtins: &[Arc<dyn Builtin>],
     ) -> Result<(), Unusable> {
+        self.opens_scopes |= name.path == "elements:atom/scopes"
+            && functions.iter().any(|(function, _)| function == "open");
         let offered = builtins.iter().flat_map(|builtin| builtin.offers().iter().copied());
         let hosted = host_version(&name, "imports", offered.chain(AMBIENT))?;
         if let Some(hosted) = hosted.as_ref().filter(|hosted| hosted.version < name.version) {

@@ -109,7 +109,7 @@ impl Tables {
                 COLUMNS.replace("due", "created")
             ))?,
             purge_copies: statement("DELETE FROM _elements_sent WHERE tenant = ? AND due <= ?")?,
-            log: CommitLog::new(source.clone(), attachment),
+            log: CommitLog::new(source.clone(), attachment, false),
             keeps_copies: OnceLock::new(),
             source,
             space,

@@ -10,6 +10,7 @@ use std::time::Duration;
 use elements_provision::{Diagnostic, Diagnostics, Place};
 use elements_runtime::{Attachment, Entry};
 use elements_scope::{Caller, Failure, Resources};
+use futures_util::FutureExt;
 use http::header::AUTHORIZATION;
 use http::{HeaderName, HeaderValue};
 use parking_lot::Mutex;
@@ -202,7 +203,8 @@ impl Keyed<'_> {
             )
         };
         let resources = entry.resources().ok_or_else(unscoped)?;
-        match self.store.claim(resources, &self.record, &self.fingerprint).await? {
+        // Boxed, or the type of a request's future nests deeper than the compiler follows.
+        match self.store.claim(resources, &self.record, &self.fingerprint).boxed().await? {
             None => {
                 *self.claim.lock() = Some((resources.clone(), resources.lasting_effects()));
                 let response = handler.await?;

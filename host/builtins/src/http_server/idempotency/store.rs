@@ -64,7 +64,7 @@ impl Store {
             insert_whole: source.insert_if_absent(
                 "_elements_idempotency (status, headers, body, id, fingerprint, expires, settled) VALUES (?, ?, ?, ?, ?, ?, 1)",
             )?,
-            log: CommitLog::new(source.clone(), attachment),
+            log: CommitLog::new(source.clone(), attachment, true),
             source,
             lifetime,
         })
@@ -86,8 +86,8 @@ impl Store {
         Record::new(&self.log, id, self.lifetime, Some(self.mark.clone()))
     }
 
-    fn expiry(&self) -> Value {
-        Value::Integer(milliseconds(SystemTime::now() + self.lifetime))
+    fn expiry(&self) -> i64 {
+        milliseconds(SystemTime::now() + self.lifetime)
     }
 
     /// Takes the key for this scope, or returns what is stored under it. The insert waits for a
@@ -98,8 +98,30 @@ impl Store {
         record: &Arc<Record>,
         fingerprint: &str,
     ) -> Result<Option<Stored>, Failure> {
+        let (looks_late, expiry) = (record.can_look_late(), self.expiry());
+        let early = if looks_late { None } else { record.nested_commit(resources).await? };
+        if let Some(stored) = self.take(resources, record, fingerprint, expiry).await? {
+            return Ok(Some(stored));
+        }
+        if let Some(partial) =
+            if looks_late { record.nested_commit(resources).await? } else { early }
+        {
+            return Err(partial);
+        }
+        record.cover_nested(resources, expiry);
+        Ok(None)
+    }
+
+    async fn take(
+        &self,
+        resources: &Resources,
+        record: &Arc<Record>,
+        fingerprint: &str,
+        expiry: i64,
+    ) -> Result<Option<Stored>, Failure> {
+        let expiry = Value::Integer(expiry);
         let (session, own) = (record.session(resources), Value::Text(fingerprint.to_owned()));
-        if session.execute(&self.insert, &[record.id(), own.clone(), self.expiry()]).await?.rows
+        if session.execute(&self.insert, &[record.id(), own.clone(), expiry.clone()]).await?.rows
             == 1
         {
             return Ok(None);
@@ -139,7 +161,7 @@ impl Store {
                 return if is_current { Ok(Some(stored)) } else { Err(raced()) };
             }
         }
-        let renewal = [own, self.expiry(), record.id(), Value::Integer(expires)];
+        let renewal = [own, expiry, record.id(), Value::Integer(expires)];
         if session.execute(&self.renew, &renewal).await?.rows == 1 {
             Ok(None)
         } else {
@@ -160,7 +182,8 @@ impl Store {
     /// Stores the response of a scope that has aborted, in a transaction of its own.
     pub(super) async fn keep(&self, record: &Record, fingerprint: &str, response: &Response) {
         let expired = vec![record.id(), Value::Integer(milliseconds(SystemTime::now()))];
-        let key = vec![record.id(), Value::Text(fingerprint.to_owned()), self.expiry()];
+        let key =
+            vec![record.id(), Value::Text(fingerprint.to_owned()), Value::Integer(self.expiry())];
         let writes =
             [(&self.purge_one, expired), (&self.insert_whole, [encode(response), key].concat())];
         if let Err(error) = self.source.write_alone(&writes).await {

@@ -8,6 +8,7 @@
 //! Entries and receipts are rows of `_elements_commits`.
 
 mod entry;
+mod nested;
 mod record;
 
 use std::sync::{Arc, OnceLock};
@@ -15,8 +16,9 @@ use std::time::SystemTime;
 
 use elements_database::{Begin, Statement, Value};
 use elements_runtime::Attachment;
-use elements_scope::Failure;
+use elements_scope::{Failure, Resources};
 
+pub(super) use self::nested::leave_receipt;
 pub(crate) use self::record::{Earlier, Record};
 use super::{DataSource, failure, milliseconds};
 
@@ -29,6 +31,8 @@ pub(crate) struct CommitLog {
     /// The other data sources that can be written to, and that no two share the name of.
     others: Vec<Arc<DataSource>>,
     is_needed: bool,
+    /// Whether nested scopes leave receipts.
+    covers_nested: bool,
     /// Once they are created: the keeper's, then those of the others that have one.
     tables: OnceLock<Vec<Table>>,
 }
@@ -45,7 +49,13 @@ struct Table {
 }
 
 impl CommitLog {
-    pub(crate) fn new(keeper: Arc<DataSource>, attachment: &Attachment<'_>) -> Arc<Self> {
+    /// With `covers_nested`, a record is also to keep nested scopes from committing twice.
+    pub(crate) fn new(
+        keeper: Arc<DataSource>,
+        attachment: &Attachment<'_>,
+        covers_nested: bool,
+    ) -> Arc<Self> {
+        let covers_nested = covers_nested && attachment.has_nested_scopes();
         let all = attachment.all_services::<DataSource>();
         let is_other = |source: &&Arc<DataSource>| {
             source.id != keeper.id
@@ -56,12 +66,13 @@ impl CommitLog {
         Arc::new(Self {
             keeper,
             others,
-            is_needed: attachment.stores() > 1,
+            is_needed: covers_nested || attachment.stores() > 1,
+            covers_nested,
             tables: OnceLock::new(),
         })
     }
 
-    /// Creates the tables, unless the provision has just one store.
+    /// Creates the tables, unless a scope of the provision makes just one commit.
     pub(crate) async fn create(&self) -> Result<(), Failure> {
         let mut tables = Vec::new();
         if self.is_needed
@@ -111,7 +122,7 @@ impl Table {
             insert: source.insert_if_absent(
                 "_elements_commits (id, expires, attempt, state, entry) VALUES (?, ?, ?, ?, ?)",
             )?,
-            find: source.trusted("SELECT 1 FROM _elements_commits WHERE id = ?")?,
+            find: source.trusted("SELECT 1 FROM _elements_commits WHERE id = ? AND expires > ?")?,
             lock: source.trusted(
                 "SELECT attempt, state, entry FROM _elements_commits WHERE id = ? FOR UPDATE",
             )?,
@@ -123,6 +134,16 @@ impl Table {
             purge: source.trusted("DELETE FROM _elements_commits WHERE expires <= ?")?,
             source: source.clone(),
         }))
+    }
+
+    /// Inserts a row, in place of one that has outlasted its record for a moment.
+    async fn put(&self, resources: &Resources, row: &[Value; 5]) -> Result<(), Failure> {
+        let session = self.source.bookkeeping(resources);
+        if session.execute(&self.insert, row).await?.rows == 0 {
+            session.execute(&self.delete, &row[..1]).await?;
+            session.execute(&self.insert, row).await?;
+        }
+        Ok(())
     }
 
     fn receipt(attempt: &str, expires: i64) -> [Value; 5] {

@@ -14,8 +14,8 @@ use crate::sql::session::Session;
 
 /// A row that says that some work has been done, such as an idempotency key.
 pub(crate) struct Record {
-    log: Arc<CommitLog>,
-    id: String,
+    pub(super) log: Arc<CommitLog>,
+    pub(super) id: String,
     lifetime: Duration,
     /// Sets whether the row stands for work that has committed in every store, given that and its id.
     mark: Option<Statement>,
@@ -84,7 +84,8 @@ impl Record {
         let session = entries.source.bookkeeping(resources);
         let Some(row) = session.query(&entries.lock, &[self.id()]).await?.rows.pop() else {
             // A query that has waited for a lock does not see the entry that took the row's place.
-            if session.query(&entries.find, &[self.id()]).await?.rows.is_empty() {
+            if session.query(&entries.find, &[self.id(), Value::Integer(0)]).await?.rows.is_empty()
+            {
                 return Ok(Earlier::NotLogged);
             }
             return Err(Failure::new(Kind::Conflict, "another attempt is committing").retryable());
@@ -206,12 +207,7 @@ impl Record {
             Value::Integer(State::Open as i64),
             entry,
         ];
-        // An entry may outlast its record for a moment.
-        if session.execute(&entries.insert, &row).await?.rows == 0 {
-            session.execute(&entries.delete, &[self.id()]).await?;
-            session.execute(&entries.insert, &row).await?;
-        }
-        Ok(())
+        entries.put(resources, &row).await
     }
 
     pub(in crate::sql) fn begin_commit(&self) {
