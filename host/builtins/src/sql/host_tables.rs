@@ -1,11 +1,14 @@
 //! The host's own tables in a user's database. `_elements_formats` has the version of each.
 
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use elements_database::{Begin, Dialect, Error, Statement, Value};
+use elements_database::{Begin, Dialect, Error, Statement, Timeouts, Transaction, Value};
 use elements_scope::{Failure, Kind};
 
 use super::{DataSource, failure};
+
+/// Enough to delete all that has expired during a long stop.
+const LONGEST_STEP: Duration = Duration::from_secs(5 * 60);
 
 const FORMATS: &str = "CREATE TABLE IF NOT EXISTS _elements_formats (name VARCHAR(64) PRIMARY KEY, version INTEGER NOT NULL)";
 
@@ -30,7 +33,7 @@ impl DataSource {
         // Hosts that start together may get in each other's way.
         for _ in 0..3 {
             if found.is_err() {
-                tokio::time::sleep(std::time::Duration::from_millis(fastrand::u64(20..200))).await;
+                tokio::time::sleep(Duration::from_millis(fastrand::u64(20..200))).await;
                 found = self.try_create(name, version, script).await;
             }
         }
@@ -102,6 +105,14 @@ impl DataSource {
         self.trusted(&sql)
     }
 
+    /// Begins a transaction outside any scope, which the server ends if this host freezes.
+    pub(super) async fn begin_alone(&self) -> Result<Transaction, Failure> {
+        let (begin, mut timeouts) =
+            (Begin { write: true, ..Begin::default() }, Timeouts::default());
+        timeouts.step = Some(LONGEST_STEP);
+        self.pool().begin_with(begin, timeouts).await.map_err(failure)
+    }
+
     /// Runs statements in a transaction of their own.
     pub(crate) async fn write_alone(
         &self,
@@ -110,8 +121,7 @@ impl DataSource {
         if writes.is_empty() {
             return Ok(());
         }
-        let begin = Begin { write: true, ..Begin::default() };
-        let mut transaction = self.pool().begin(begin).await.map_err(failure)?;
+        let mut transaction = self.begin_alone().await?;
         for (statement, params) in writes {
             transaction.execute(statement, params).await.map_err(failure)?;
         }

@@ -14,7 +14,7 @@ mod record;
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-use elements_database::{Begin, Statement, Value};
+use elements_database::{Statement, Value};
 use elements_runtime::Attachment;
 use elements_scope::{Failure, Resources};
 
@@ -159,8 +159,7 @@ impl Table {
     /// Whether the attempt has committed here. Unlike a query, trying to insert its receipt waits
     /// for a transaction that has it and has not ended.
     async fn has_receipt(&self, attempt: &str) -> Result<bool, Failure> {
-        let begin = Begin { write: true, ..Begin::default() };
-        let mut probe = self.source.pool().begin(begin).await.map_err(failure)?;
+        let mut probe = self.source.begin_alone().await?;
         let inserted = probe.execute(&self.insert, &Self::receipt(attempt, 0)).await;
         probe.rollback().await;
         Ok(inserted.map_err(failure)?.rows == 0)
