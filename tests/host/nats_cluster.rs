@@ -87,11 +87,16 @@ fn on_three_servers_messages_outlast_the_loss_of_any_one_and_of_all() {
         (three(), counter(Dialect::Sqlite), counter(Dialect::Sqlite));
     let host = publisher(&nats, &elsewhere, "");
     let subscriber = project(&nats, &database, "").serve();
-    for (round, server) in (1..).zip(&mut servers) {
+    // By then its consumer exists, on all three.
+    publish(&host, &elsewhere);
+    await_total(&database, 5);
+    servers.iter().for_each(|server| server.await_health().unwrap());
+    for (round, server) in (2..).zip(&mut servers) {
         server.kill().unwrap();
         publish(&host, &elsewhere);
         await_total(&database, 5 * round);
         server.restart().unwrap();
+        server.await_health().unwrap();
     }
     drop(subscriber);
     publish(&host, &elsewhere);
@@ -99,8 +104,9 @@ fn on_three_servers_messages_outlast_the_loss_of_any_one_and_of_all() {
     let returns = host.log().matches("NATS is back").count();
     servers.iter_mut().for_each(|server| server.restart().unwrap());
     eventually("the publisher is back", || host.log().matches("NATS is back").count() > returns);
+    servers.iter().for_each(|server| server.await_health().unwrap());
     let _subscriber = project(&nats, &database, "").serve();
-    await_total(&database, 20);
+    await_total(&database, 25);
     assert!(!host.log().contains(WARNING));
 }
 
@@ -132,6 +138,7 @@ fn on_three_servers_a_job_s_lease_outlasts_elections() {
         server.kill().unwrap();
         is_still_held("one server is dead");
         server.restart().unwrap();
+        server.await_health().unwrap();
     }
     assert_eq!(first.log().matches("begun").count(), 1);
 }

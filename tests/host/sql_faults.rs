@@ -116,9 +116,9 @@ fn the_server_frees_the_locks_of_a_frozen_host(dialect: Dialect) {
         let other = Notes::project(&notes.database.url, "", "", "").serve();
         in_parallel(2, |role| {
             if role == 0 {
-                return drop(
-                    notes.host.steps(json!([add(0), {"log": "holding"}, wait])).problem(504),
-                );
+                // Once thawed, it notices either its own time-out or the lost connection first.
+                let answer = notes.host.steps(json!([add(0), {"log": "holding"}, wait]));
+                return assert!(matches!(answer.status, 503 | 504), "{answer:?}");
             }
             notes.host.logged("holding");
             notes.host.pause(|| other.steps(json!([add(0)])).ok());

@@ -11,7 +11,7 @@ use rustix::process::Signal;
 use crate::engine::Engine;
 use crate::home::Home;
 use crate::mariadb::Mariadb;
-use crate::nats::Nats;
+use crate::nats::{self, Nats};
 use crate::postgres::Postgres;
 use crate::process::Process;
 use crate::watchdog::Watchdog;
@@ -30,6 +30,8 @@ pub struct Server {
     engine: Box<dyn Engine>,
     password: String,
     port: u16,
+    /// The port on which a server of a NATS cluster tells its health.
+    monitor: Option<u16>,
     ca_file: PathBuf,
     process: Option<Process>,
     home: Home,
@@ -55,15 +57,23 @@ impl Server {
         let ports = [free_port()?, free_port()?, free_port()?];
         let routes = ports.map(|port| format!("nats://127.0.0.1:{port}")).join(", ");
         let [first, second, third] = ports.map(|port| {
-            Self::nats_with(&format!(
-                "server_name: n{port}\ncluster {{ name: test, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
-            ))
+            let monitor = free_port()?;
+            let mut server = Self::nats_with(&format!(
+                "server_name: n{port}\nhttp: \"127.0.0.1:{monitor}\"\n\
+                 cluster {{ name: test, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
+            ))?;
+            server.monitor = Some(monitor);
+            anyhow::Ok(server)
         });
-        let mut servers = [first?, second?, third?];
-        for process in servers.iter_mut().filter_map(|server| server.process.as_mut()) {
-            process.wait_for("metadata leader")?;
-        }
+        let servers = [first?, second?, third?];
+        servers.iter().try_for_each(Self::await_health)?;
         Ok(servers)
+    }
+
+    /// Waits until a server of a [cluster](Self::nats_cluster) has caught up with the others. The
+    /// cluster outlasts the loss of another one only after that.
+    pub fn await_health(&self) -> Result<()> {
+        nats::await_health(self.monitor.context("the server is in no cluster")?)
     }
 
     /// For a server that is not set up as usual.
@@ -151,7 +161,17 @@ impl Server {
         certificates::issue(&home)?;
         engine.initialise(&home, &password)?;
         let ca_file = home.path().join(certificates::CA);
-        Ok(Self { kind, engine, password, port: 0, ca_file, process: None, home, watchdog })
+        Ok(Self {
+            kind,
+            engine,
+            password,
+            port: 0,
+            monitor: None,
+            ca_file,
+            process: None,
+            home,
+            watchdog,
+        })
     }
 
     fn launch(&mut self) -> Result<()> {
