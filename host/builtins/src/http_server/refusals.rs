@@ -55,8 +55,10 @@ impl Refusals {
 
     /// Counts one, unless it is the first of its cause in this period, which the caller logs.
     pub(super) fn count(self: &Arc<Self>, failure: &Failure, atom: &Atom) -> bool {
-        let cause = &failure.message[..failure.message.floor_char_boundary(2000)];
-        let (cause, mut unlogged) = (atom.redact(cause), self.unlogged.lock());
+        // A secret that is cut in two would no longer be recognised.
+        let cause = atom.redact(&failure.message);
+        let (cause, mut unlogged) =
+            (&cause[..cause.floor_char_boundary(2000)], self.unlogged.lock());
         if unlogged.is_empty() {
             let refusals = Arc::downgrade(self);
             tokio::spawn(async move {
@@ -65,10 +67,13 @@ impl Refusals {
             });
         }
         let is_full = unlogged.len() >= MOST_CAUSES;
-        match unlogged.get_mut(&*cause) {
+        match unlogged.get_mut(cause) {
             Some(count) => *count += 1,
             None if is_full => *unlogged.entry("other causes".to_owned()).or_default() += 1,
-            None => return unlogged.insert(cause.into_owned(), 0).is_some(),
+            None => {
+                unlogged.insert(cause.to_owned(), 0);
+                return false;
+            }
         }
         true
     }
