@@ -48,14 +48,16 @@ impl Layout {
                 Err(error) => Err(error),
             }
         };
-        if existing().await?.is_none() {
+        let mut replicas = existing().await?;
+        if replicas.is_none() {
             let (bucket, max_age, num_replicas) = (bucket.clone(), self.lease_time, SAFE_REPLICAS);
             let config =
                 kv::Config { bucket, max_age, history: 1, num_replicas, ..Default::default() };
             // Whether this host or another has created it shows next.
             let _ = jetstream.create_key_value(config).await;
+            replicas = existing().await?;
         }
-        self.replicas = existing().await?.unwrap_or(1);
+        self.replicas = replicas.unwrap_or(1);
         Ok(())
     }
 

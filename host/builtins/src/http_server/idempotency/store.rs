@@ -175,17 +175,15 @@ impl Store {
         record: &Arc<Record>,
         response: &Response,
     ) -> Result<(), Failure> {
-        let params = [encode(response), vec![record.id()]].concat();
+        let params = encode(response, [record.id()]);
         record.session(resources).execute(&self.complete, &params).await.map(drop)
     }
 
     /// Stores the response of a scope that has aborted, in a transaction of its own.
     pub(super) async fn keep(&self, record: &Record, fingerprint: &str, response: &Response) {
         let expired = vec![record.id(), Value::Integer(milliseconds(SystemTime::now()))];
-        let key =
-            vec![record.id(), Value::Text(fingerprint.to_owned()), Value::Integer(self.expiry())];
-        let writes =
-            [(&self.purge_one, expired), (&self.insert_whole, [encode(response), key].concat())];
+        let key = [record.id(), Value::Text(fingerprint.to_owned()), Value::Integer(self.expiry())];
+        let writes = [(&self.purge_one, expired), (&self.insert_whole, encode(response, key))];
         if let Err(error) = self.source.write_alone(&writes).await {
             tracing::error!(
                 "a request has had a lasting effect, and a repeat will run it again because its idempotency key was not stored: {error}"
@@ -209,17 +207,18 @@ impl Store {
     }
 }
 
-/// The status, the headers and the body.
-fn encode(response: &Response) -> Vec<Value> {
+/// The status, the headers and the body as parameters, and then the `rest`.
+fn encode(response: &Response, rest: impl IntoIterator<Item = Value>) -> Vec<Value> {
     let lines = response
         .headers()
         .iter()
         .flat_map(|(name, value)| [name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"]);
-    vec![
+    let cells = [
         Value::Integer(response.status().as_u16().into()),
         Value::Bytes(lines.flatten().copied().collect()),
         Value::Bytes(response.body().to_vec()),
-    ]
+    ];
+    cells.into_iter().chain(rest).collect()
 }
 
 /// Headers are stored as `name:value` lines; a value cannot hold a line break.
