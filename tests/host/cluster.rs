@@ -279,6 +279,12 @@ fn a_run_that_has_lost_its_lease_does_not_commit() {
 }
 
 #[test]
+fn a_lease_that_is_shorter_than_the_failure_timeout_is_refused() {
+    let project = Project::serving(&Nats::none().atom("job-lease: 1s"));
+    assert_has!(project.refused(&["app.yaml"]), "job-lease`", "shorter than `failure-timeout`");
+}
+
+#[test]
 fn a_pause_holds_for_every_host() {
     let (nats, database) = (Nats::shared(), Notes::database(Dialect::Sqlite));
     let project = clocks(&nats, &database, "every: 50ms", "log: tick");
