@@ -126,9 +126,9 @@ impl Changes {
                     changes.dropped.insert(name);
                 }
                 [verb, kind, rest @ ..] if verb.is("create") && kind.is("table") => {
-                    let mut head =
+                    let head =
                         rest.iter().take_while(|token| !token.is_symbol(b'(') && !token.is("as"));
-                    changes.made.extend(head.by_ref().last().map(plain));
+                    changes.made.extend(head.last().map(plain));
                 }
                 [verb, .., old, rename, to, new]
                     if verb.is("alter") && rename.is("rename") && to.is("to") =>
@@ -159,5 +159,5 @@ impl Changes {
 }
 
 fn plain(token: &Token<'_>) -> String {
-    token.name().unwrap_or(token.text.trim_matches('\'')).to_ascii_lowercase()
+    token.name_or_string().to_ascii_lowercase()
 }

@@ -78,13 +78,8 @@ impl<'a> Reader<'_, 'a> {
             .then(|| range.start + 1..range.end - 1)
     }
 
-    /// SQLite takes a string for a name too.
     fn names(&self, range: Range<usize>) -> Vec<&'a str> {
-        let name = |part: Range<usize>| {
-            let token = &self.0[part.start];
-            token.name().unwrap_or(token.text.trim_matches('\''))
-        };
-        self.split(range).into_iter().map(name).collect()
+        self.split(range).into_iter().map(|part| self.0[part.start].name_or_string()).collect()
     }
 
     /// From the table's name on.

@@ -55,6 +55,11 @@ impl<'a> Token<'a> {
             _ => None,
         }
     }
+
+    /// For a place where only a name can stand, and where SQLite takes a string for one too.
+    pub fn name_or_string(&self) -> &'a str {
+        self.name().unwrap_or(self.text.trim_matches('\''))
+    }
 }
 
 /// The tokens of `sql`, without white space and comments.
