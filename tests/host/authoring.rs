@@ -36,7 +36,7 @@ fn a_new_application_in_javascript_builds_passes_its_test_and_serves() {
 /// One test for all of Rust, as a new application takes a while to compile the SDK.
 #[test]
 fn the_tutorial_works_as_shown_and_a_compile_error_leaves_the_last_version_serving() {
-    let (user, page) = (Installation::new(), "docs/tutorial.md");
+    let (user, page) = (Installation::new(), "docs/start/tutorial.md");
     let [commands, sessions, rust] = ["sh", "console", "rust"].map(|kind| blocks(page, kind));
     let [_install, new, watch, test] = &commands[..] else { panic!("{commands:?}") };
     user.run("", &format!("set -e\n{new}"));
@@ -167,8 +167,8 @@ fn the_sdk_of_a_new_application_has_the_dependencies_of_the_real_one() {
 #[test]
 fn the_manual_shows_the_atoms_that_these_tests_build() {
     for (page, language, files) in [
-        ("docs/python.md", "python", ["python/atoms/notes/atom.py", "atoms/stock/atom.py"]),
-        ("docs/javascript.md", "js", ["js/atoms/notes/atom.js", "atoms/discounts/atom.js"]),
+        ("docs/atoms/python.md", "python", ["python/atoms/notes/atom.py", "atoms/stock/atom.py"]),
+        ("docs/atoms/javascript.md", "js", ["js/atoms/notes/atom.js", "atoms/discounts/atom.js"]),
     ] {
         let paths =
             [checkout().join("host/authoring/templates").join(files[0]), checkout().join(files[1])];

@@ -2,32 +2,41 @@
 
 use std::fs;
 use std::os::unix::fs::symlink;
+use std::path::PathBuf;
 
 use elements_tests::{Answer, Project, Running, checkout};
+use walkdir::WalkDir;
 
 /// The pages whose YAML is whole provisions.
 const PAGES: [&str; 17] = [
-    "cassandra",
-    "mongodb",
-    "neo4j",
-    "atoms",
-    "authentication",
-    "catalyst",
-    "cluster",
-    "messages",
-    "entities",
-    "files",
-    "http",
-    "jobs",
-    "operations",
-    "outbound",
-    "sql",
-    "standard",
-    "tls",
+    "atoms/atoms",
+    "atoms/catalyst",
+    "atoms/jobs",
+    "atoms/messages",
+    "atoms/outbound",
+    "atoms/standard",
+    "stores/cassandra",
+    "stores/entities",
+    "stores/files",
+    "stores/mongodb",
+    "stores/neo4j",
+    "stores/sql",
+    "operating/authentication",
+    "operating/cluster",
+    "operating/http",
+    "operating/operations",
+    "operating/tls",
 ];
 
 fn read(path: &str) -> String {
     fs::read_to_string(checkout().join(path)).unwrap()
+}
+
+/// The README and every page of the manual.
+pub fn pages() -> Vec<PathBuf> {
+    let files = WalkDir::new(checkout().join("docs")).into_iter().map(|file| file.unwrap());
+    let files = files.map(|file| file.into_path()).chain([checkout().join("README.md")]);
+    files.filter(|file| file.extension().is_some_and(|extension| extension == "md")).collect()
 }
 
 pub fn blocks(path: &str, language: &str) -> Vec<String> {
@@ -72,7 +81,7 @@ fn the_readme_s_sessions_and_first_atom_work_as_shown() {
     assert!(read("atoms/notes/src/lib.rs").ends_with(&blocks("README.md", "rust")[0]));
     project.write("notes.yaml", &blocks("README.md", "yaml")[0]);
     replay(&sessions[1], &project.start(&["notes.yaml", "port=0"]));
-    assert_eq!(blocks("docs/atoms.md", "wit"), [read("atoms/utility/wit/greeter.wit")]);
+    assert_eq!(blocks("docs/atoms/atoms.md", "wit"), [read("atoms/utility/wit/greeter.wit")]);
 }
 
 #[test]
@@ -93,9 +102,12 @@ fn every_provision_in_the_manual_passes_check() {
 #[test]
 fn the_command_lines_for_systemd_and_docker_serve_the_tenant_shown() {
     let project = beside_the_samples();
-    project.write("acme.yaml", &blocks("docs/operations.md", "yaml")[0]);
-    for deployment in
-        [blocks("docs/operations.md", "ini"), blocks("docs/operations.md", "dockerfile")].concat()
+    project.write("acme.yaml", &blocks("docs/operating/operations.md", "yaml")[0]);
+    for deployment in [
+        blocks("docs/operating/operations.md", "ini"),
+        blocks("docs/operating/operations.md", "dockerfile"),
+    ]
+    .concat()
     {
         let line = deployment
             .lines()
@@ -114,8 +126,7 @@ fn the_command_lines_for_systemd_and_docker_serve_the_tenant_shown() {
 
 #[test]
 fn every_link_between_pages_leads_somewhere() {
-    let pages = fs::read_dir(checkout().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    for page in pages.chain([checkout().join("README.md")]) {
+    for page in pages() {
         let text = fs::read_to_string(&page).unwrap();
         for link in text
             .split("](")

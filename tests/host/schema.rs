@@ -89,7 +89,7 @@ fn every_sample_and_every_provision_in_the_manual_fits_the_schema() {
     let samples = files("provisions", "yaml");
     let mut provisions: Vec<_> =
         samples.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    for page in files("docs", "md").into_iter().chain([checkout().join("README.md")]) {
+    for page in crate::docs::pages() {
         provisions.extend(provisions_in(&page));
     }
     assert!(provisions.len() > samples.len());
@@ -134,7 +134,7 @@ fn keys(schema: &Value, node: &Value, prefix: &str) -> BTreeSet<String> {
 
 /// The first column of the tables below these headings of the reference.
 fn listed(headings: &[&str]) -> BTreeSet<String> {
-    let page = fs::read_to_string(checkout().join("docs/reference.md")).unwrap();
+    let page = fs::read_to_string(checkout().join("docs/reference/provision-keys.md")).unwrap();
     let sections = page.split("\n## ").filter(|section| {
         section.lines().next().is_some_and(|heading| headings.contains(&heading.trim_matches('`')))
     });

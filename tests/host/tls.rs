@@ -29,7 +29,7 @@ const AS_ADA: [&str; 6] = ["--cacert", "ca.pem", "--cert", "ada.pem", "--key", "
 #[test]
 fn the_sample_speaks_both_versions_of_http_with_the_manual_s_certificate() {
     let project = Project::empty();
-    project.shell(blocks("docs/tls.md", "sh")[0].split("cargo xtask").next().unwrap());
+    project.shell(blocks("docs/operating/tls.md", "sh")[0].split("cargo xtask").next().unwrap());
     let host = project.start(&[
         "@provisions/secure.yaml",
         "port=0",

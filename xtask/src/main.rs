@@ -34,7 +34,7 @@ Commands:
   lint                    Check the formatting, lints and types of all code
   services [KIND]...      Start the test servers, print their variables and wait for Ctrl-C
 
-docs/development.md describes the environment variables.";
+docs/contributing/development.md describes the environment variables.";
 
 fn main() -> ExitCode {
     let mut arguments = env::args_os().skip(1);

@@ -43,5 +43,5 @@ pub fn all() -> Vec<Arc<dyn Builtin>> {
 
 /// The manual's example of embedding, as a doc test.
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/architecture.md")]
+#[doc = include_str!("../../../docs/contributing/architecture.md")]
 struct Manual;

@@ -4,8 +4,8 @@ use elements_provision::{AtomLimits, ProvisionLimits, Retry};
 
 use crate::folder::{provision, script};
 
-const MANUAL: &str = include_str!("../../../../docs/provisions.md");
-const SCRIPTS: &str = include_str!("../../../../docs/scripts.md");
+const MANUAL: &str = include_str!("../../../../docs/operating/provisions.md");
+const SCRIPTS: &str = include_str!("../../../../docs/operating/scripts.md");
 
 fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
     let fenced = page.split("```").skip(1).step_by(2);

@@ -1,5 +1,5 @@
 //! Random programs on random providers, with faults at every step, checked against a model of what
-//! `docs/scopes.md` promises. A failure names its seed.
+//! `docs/atoms/scopes.md` promises. A failure names its seed.
 
 mod model;
 mod program;

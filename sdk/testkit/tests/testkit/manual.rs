@@ -1,4 +1,4 @@
-//! The examples of `docs/testing.md` that are not tests of the samples.
+//! The examples of `docs/testing/testing.md` that are not tests of the samples.
 
 use std::fs;
 use std::path::Path;
@@ -47,7 +47,10 @@ fn every_example_in_the_manual_is_the_text_of_a_test() {
         "atoms/tests/tests/specifications/transfers.md",
     ];
     let tests = squeeze(&tests.map(read).concat());
-    for manual in ["docs/testing.md", "docs/cucumber.md", "docs/specifications.md"].map(read) {
+    for manual in
+        ["docs/testing/testing.md", "docs/testing/cucumber.md", "docs/testing/specifications.md"]
+            .map(read)
+    {
         let fences = ["```rust\n", "```gherkin\n", "```markdown\n"];
         let examples: Vec<_> =
             fences.iter().flat_map(|fence| manual.split(fence).skip(1)).collect();
