@@ -2,7 +2,7 @@
 
 mod board;
 mod inputs;
-mod keeper;
+mod reloader;
 mod signals;
 
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ use tokio_util::task::TaskTracker;
 
 pub(crate) use self::board::{Board, Status};
 pub(crate) use self::inputs::Inputs;
-use self::keeper::{Handle, Keeper, Surroundings};
+use self::reloader::{Handle, Reloader, Surroundings};
 use self::signals::{Order, Signals};
 use crate::arguments::{self, Serving};
 use crate::launches::{self, Launch, Variables};
@@ -67,7 +67,7 @@ pub(crate) async fn run(serving: Serving) -> Result<(), Diagnostics> {
     }
     let parts = launches.into_iter().zip(loaded).zip(application.split());
     let files: Vec<_> = parts
-        .map(|((launch, loaded), part)| Keeper::adopt(&surroundings, launch, loaded, part))
+        .map(|((launch, loaded), part)| Reloader::adopt(&surroundings, launch, loaded, part))
         .collect();
 
     loop {
@@ -135,7 +135,7 @@ impl Folder {
         }
         for path in paths {
             let start = |path: &PathBuf| {
-                Keeper::start(
+                Reloader::start(
                     surroundings,
                     Launch::sharing(path.clone(), &self.variables),
                     self.first.neighbour(),

@@ -1,5 +1,5 @@
-//! One provision through all its versions. Each has a task of its own, so that one which is slow
-//! or broken holds up no other.
+//! Runs one provision, and replaces it with each new version. Every provision has a task of its
+//! own, so that one which is slow or broken holds up no other.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -50,14 +50,14 @@ impl Handle {
         self.reload.notify_one();
     }
 
-    /// Ends the keeper, and returns what it was running.
+    /// Ends the reloader, and returns what it was running.
     pub(super) fn release(self) -> impl Future<Output = Application> {
         self.released.cancel();
         async { self.task.await.unwrap_or_default() }
     }
 }
 
-pub(super) struct Keeper {
+pub(super) struct Reloader {
     around: Arc<Surroundings>,
     key: u64,
     name: String,
@@ -71,7 +71,7 @@ pub(super) struct Keeper {
     retry: (Instant, Duration),
 }
 
-impl Keeper {
+impl Reloader {
     /// Takes over a provision that has launched.
     pub(super) fn adopt(
         around: &Arc<Surroundings>,
@@ -79,10 +79,10 @@ impl Keeper {
         loaded: Loaded,
         application: Application,
     ) -> Handle {
-        let mut keeper = Self::new(around, loaded.provision.name(), launch, loaded.tenant);
-        keeper.inputs = loaded.inputs;
-        keeper.serve(application);
-        keeper.spawn()
+        let mut reloader = Self::new(around, loaded.provision.name(), launch, loaded.tenant);
+        reloader.inputs = loaded.inputs;
+        reloader.serve(application);
+        reloader.spawn()
     }
 
     pub(super) fn start(around: &Arc<Surroundings>, launch: Launch, tenant: Tenant) -> Handle {
