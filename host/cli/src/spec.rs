@@ -4,10 +4,9 @@ use std::ffi::OsString;
 use std::path::{self, PathBuf};
 use std::process::ExitCode;
 
+use elements_harness::{ApplicationSettings, Settings, run_specifications};
 use elements_provision::Diagnostics;
 use elements_spec::Verdict;
-use elements_testkit::__private::run_for_the_command_line;
-use elements_testkit::Test;
 
 use crate::arguments::{launches, usage_error};
 
@@ -47,13 +46,15 @@ pub(crate) async fn run(arguments: Arguments) -> Result<ExitCode, Diagnostics> {
     if files.is_empty() || arguments.provision.extension().is_some_and(is_markdown) {
         usage_error("name a provision, and then a specification");
     }
-    // The kit would look for a relative path in cargo's folders.
-    let provision = path::absolute(&arguments.provision).unwrap_or(arguments.provision);
-    let test = Test::new().provision(provision);
-    let test = arguments.data_source.into_iter().fold(test, Test::data_source);
-    let test = variables.into_iter().fold(test, |test, (name, value)| test.variable(name, value));
+    let application = ApplicationSettings {
+        provision: Some(path::absolute(&arguments.provision).unwrap_or(arguments.provision)),
+        data_source: arguments.data_source,
+        variables: variables.into_iter().collect(),
+        ..ApplicationSettings::default()
+    };
+    let settings = Settings { application, ..Settings::default() };
 
-    let (verdict, text) = run_for_the_command_line(test, &files, &arguments.output).await;
+    let (verdict, text) = run_specifications(&settings, &files, &arguments.output).await;
     crate::say(text);
     Ok(ExitCode::from(match verdict {
         Verdict::Passed => 0,

@@ -1,18 +1,8 @@
 //! The settings that have a few values. The engine has its own types, which are free to change.
 
-use elements_fixtures as engine;
-
-/// What becomes of the test's transaction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TransactionMode {
-    /// It commits if the test passes.
-    #[default]
-    Commit,
-    /// It rolls back, before the verification.
-    Rollback,
-    /// There is none: each statement, and each scope of an atom, commits by itself.
-    Disabled,
+mod engine {
+    pub(super) use elements_fixtures::{CleanupStrategy, Phase, SeedStrategy};
+    pub(super) use elements_harness::TransactionMode;
 }
 
 macro_rules! mirrored {
@@ -35,6 +25,17 @@ macro_rules! mirrored {
 }
 
 mirrored! {
+    /// What becomes of the test's transaction.
+    TransactionMode {
+        /// It commits if the test passes.
+        #[default]
+        Commit,
+        /// It rolls back, before the verification.
+        Rollback,
+        /// There is none: each statement, and each scope of an atom, commits by itself.
+        Disabled,
+    }
+
     /// How the rows of a data set get into the database.
     SeedStrategy {
         /// Inserts every row.

@@ -1,9 +1,12 @@
 //! The connections that a test manages by itself.
 
+use std::any::type_name;
+use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
 use elements_database::Dialect;
+use elements_harness::{BootstrapFunction, Run, digits};
 use futures_util::future::{BoxFuture, join_all};
 use parking_lot::Mutex;
 use sqlx::mysql::{MySqlConnectOptions, MySqlPoolOptions};
@@ -11,7 +14,6 @@ use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{MySql, Pool, Postgres, Sqlite};
 
-use crate::database::digits;
 use crate::{Database, Result, text};
 
 /// How long connections get to close before their sessions are ended on the server.
@@ -31,7 +33,7 @@ pub trait Driver: sqlx::Database {
 
 /// What has been handed out. Other crates cannot name it, which seals the traits above.
 pub struct Clients {
-    database: Database,
+    database: elements_harness::Database,
     /// The `application_name` of its sessions on PostgreSQL.
     name: String,
     /// The ids of its sessions on MySQL, which never uses one again.
@@ -40,12 +42,12 @@ pub struct Clients {
 }
 
 impl Clients {
-    pub(crate) fn new(database: Database) -> Self {
+    fn new(database: elements_harness::Database) -> Self {
         let name = format!("elements test {}", digits());
         Self { database, name, ids: Arc::default(), closings: Mutex::default() }
     }
 
-    fn require(&self, dialect: Dialect) -> Result<&Database> {
+    fn require(&self, dialect: Dialect) -> Result<&elements_harness::Database> {
         let (wanted, found) = (dialect.name(), self.database.dialect());
         if wanted == found {
             return Ok(&self.database);
@@ -57,8 +59,8 @@ impl Clients {
     }
 
     /// A failed test can leave a transaction open, for whose locks the cleanup would wait forever.
-    pub(crate) async fn close(&self) {
-        let closings = std::mem::take(&mut *self.closings.lock());
+    async fn close(self) {
+        let closings = self.closings.into_inner();
         if closings.is_empty() || tokio::time::timeout(GRACE, join_all(closings)).await.is_ok() {
             return;
         }
@@ -79,9 +81,35 @@ impl Clients {
     }
 }
 
+/// A client that is closed when `run` finishes.
+pub(crate) async fn open<C: Client>(run: &Run) -> Result<C> {
+    let clients = Clients::new(run.database().await?);
+    let client = C::open(&clients);
+    run.close_on_finish(clients.close());
+    client
+}
+
+/// Gives `function` a client, and closes that afterwards.
+pub(crate) fn bootstrap<C: Client, B, F, E: Debug>(function: B) -> BootstrapFunction
+where
+    B: Fn(C) -> F + Send + Sync + 'static,
+    F: Future<Output = Result<(), E>> + Send + 'static,
+{
+    BootstrapFunction::new(move |database| {
+        let clients = Clients::new(database);
+        let running = C::open(&clients).map(&function);
+        Box::pin(async move {
+            let failed = |error: E| format!("`{}` returned {error:?}", type_name::<B>());
+            let result = running?.await.map_err(failed);
+            clients.close().await;
+            result
+        })
+    })
+}
+
 impl Client for Database {
     fn open(clients: &Clients) -> Result<Self> {
-        Ok(clients.database.clone())
+        Ok(Self(clients.database.clone()))
     }
 }
 

@@ -2,18 +2,19 @@
 
 use std::any::Any;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use elements_harness::{Run, TransactionMode};
 use sqlx::Pool;
-use tokio::sync::Mutex;
 
-use crate::run::Run;
 use crate::transaction::Ending;
-use crate::worker::{Threads, Worker};
-use crate::{Client, Driver, Result, Test, Transaction, TransactionMode, or_panic};
+use crate::{Client, Driver, Result, Test, Transaction, clients, or_panic};
 
-pub(crate) const TWO_TRANSACTIONS: &str = "a test has one transaction, and sqlx cannot join that \
+const TWO_TRANSACTIONS: &str = "a test has one transaction, and sqlx cannot join that \
     of `App`, `Sql` and `EntityManager`\n  help: take `Sql` instead of `Transaction`";
+
+const NO_ROLLBACK: &str = "`transaction = \"rollback\"` cannot undo what a test does on its own \
+    connections\n  help: take the transaction instead, or set \"disabled\"";
 
 const UNFINISHED: &str = "the test's guard was dropped unfinished, so nothing was committed or \
     verified\n  help: end the test with `guard.finish().await`; if it returns early with an \
@@ -33,16 +34,46 @@ pub trait Argument: Sized {
 /// Other crates cannot name it, which seals [`Argument`].
 #[derive(Clone, Copy)]
 pub struct Access<'a> {
-    pub(crate) run: &'a Arc<Mutex<Run>>,
-    #[cfg(feature = "host")]
-    pub(crate) worker: &'a Worker,
+    run: &'a Run,
+    taken: &'a Taken,
+}
+
+/// What a test has asked for so far.
+#[derive(Default)]
+struct Taken {
+    /// A way to the database beside its transaction.
+    client: AtomicBool,
+    /// The transaction as a sqlx connection.
+    transaction: AtomicBool,
+    /// The transaction that it shares with its atoms.
+    session: AtomicBool,
+}
+
+#[cfg(feature = "host")]
+impl Access<'_> {
+    pub(crate) async fn session(
+        self,
+        need: elements_harness::Need,
+    ) -> Result<std::sync::Arc<elements_harness::Session>> {
+        if self.taken.transaction.load(Relaxed) {
+            return Err(TWO_TRANSACTIONS.to_owned());
+        }
+        let session = self.run.session(need).await?;
+        self.taken.session.store(true, Relaxed);
+        Ok(session)
+    }
+}
+
+/// For a step or a fixture. These have no sqlx transaction, so nothing that they take conflicts.
+#[cfg(feature = "host")]
+pub(crate) async fn argument_of_step<A: Argument>(driver: &elements_harness::Driver) -> Result<A> {
+    Box::pin(A::of(Access { run: driver.enter(), taken: &Taken::default() })).await
 }
 
 impl<C: Client> Argument for C {
     async fn of(access: Access<'_>) -> Result<Self> {
-        let mut run = access.run.lock().await;
-        run.has_client = true;
-        C::open(run.clients.as_ref().ok_or("the test has finished")?)
+        access.taken.client.store(true, Relaxed);
+        clients::open(access.run).await
     }
 }
 
@@ -82,33 +113,26 @@ impl<T, E> Outcome for Result<T, E> {
 /// the test is panicking already, so that no test passes without its verification.
 #[must_use = "end the test with `finish`"]
 pub struct Guard {
-    run: Arc<Mutex<Run>>,
+    run: Run,
+    mode: TransactionMode,
+    taken: Taken,
     /// The lock only makes the guard `Sync`.
     transaction: parking_lot::Mutex<Option<Box<dyn Ending>>>,
-    progress: Progress,
-    worker: Worker,
-    _threads: Threads,
+    /// It comes after `run`, so that its panic follows the cleanup.
+    must_finish: MustFinish,
 }
 
-#[derive(PartialEq)]
-enum Progress {
-    Starting,
-    Running,
-    Ended,
+/// Panics if it is dropped before the test has finished.
+struct MustFinish {
+    has_finished: bool,
 }
 
 impl Guard {
     pub(crate) async fn start(test: Test) -> Result<Self> {
-        let (worker, _threads) = Worker::start(!test.is_standalone)?;
-        let (run, transaction) = Default::default();
-        let mut guard = Self { run, transaction, progress: Progress::Starting, worker, _threads };
-        let run = guard.run.clone();
-        let started = guard.worker.run(async move { run.lock().await.before(test).await }).await;
-        if let Err(error) = started {
-            guard.end(false, vec![error]).await?;
-        }
-        guard.progress = Progress::Running;
-        Ok(guard)
+        let mode = test.0.transaction;
+        let run = Run::start(test.into_settings()).await?;
+        let (taken, transaction) = Default::default();
+        Ok(Self { run, mode, taken, transaction, must_finish: MustFinish { has_finished: false } })
     }
 
     /// One of the things that the attribute passes as arguments. The first that works in the
@@ -118,15 +142,7 @@ impl Guard {
     ///
     /// If the settings do not provide for it.
     pub async fn get<A: Argument>(&self) -> A {
-        or_panic(A::of(self.access()).await)
-    }
-
-    pub(crate) fn access(&self) -> Access<'_> {
-        Access {
-            run: &self.run,
-            #[cfg(feature = "host")]
-            worker: &self.worker,
-        }
+        or_panic(A::of(Access { run: &self.run, taken: &self.taken }).await)
     }
 
     /// The test's transaction as a sqlx connection. The first call begins it.
@@ -136,7 +152,7 @@ impl Guard {
     /// If the database is of another kind, or the test has an `App`, a `Sql` or an `EntityManager`.
     pub async fn transaction<D: Driver>(&mut self) -> &mut Transaction<D> {
         if self.transaction.get_mut().is_none() {
-            let begun = or_panic(begin::<D>(&mut *self.run.lock().await).await);
+            let begun = or_panic(self.begin::<D>().await);
             *self.transaction.get_mut() = Some(Box::new(begun));
         }
         let held = self.transaction.get_mut().as_deref_mut();
@@ -154,56 +170,55 @@ impl Guard {
     }
 
     pub(crate) async fn conclude(mut self, has_passed: bool) {
-        let commits = has_passed && self.run.lock().await.mode == TransactionMode::Commit;
+        let commits = has_passed && self.mode == TransactionMode::Commit;
         let mut errors = Vec::new();
         if let Some(transaction) = self.transaction.get_mut()
             && let Err(cause) = transaction.end(commits).await
         {
             errors.push(format!("the test's transaction cannot end: {cause}"));
         }
-        match self.end(has_passed, errors).await {
+        let Taken { client, transaction, session } = &self.taken;
+        let has_only_clients =
+            client.load(Relaxed) && !transaction.load(Relaxed) && !session.load(Relaxed);
+        if has_passed && self.mode == TransactionMode::Rollback && has_only_clients {
+            errors.push(NO_ROLLBACK.to_owned());
+        }
+        self.release_transaction();
+        let finished = self.run.finish(has_passed, errors).await;
+        self.must_finish.has_finished = true;
+        match finished {
             // The test's own failure is the one to report.
             Err(errors) if !has_passed => eprintln!("after the failed test: {errors}"),
             result => or_panic(result),
         }
     }
 
-    pub(crate) async fn end(&mut self, has_passed: bool, errors: Vec<String>) -> Result<()> {
-        let ending = self.ending(has_passed, errors);
-        let result = self.worker.run(ending).await;
-        self.progress = Progress::Ended;
-        result
+    async fn begin<D: Driver>(&self) -> Result<Transaction<D>> {
+        if self.taken.session.load(Relaxed) || self.taken.transaction.swap(true, Relaxed) {
+            return Err(TWO_TRANSACTIONS.to_owned());
+        }
+        let pool: Pool<D> = clients::open(&self.run).await?;
+        let begun = Transaction::open(pool, self.mode != TransactionMode::Disabled).await;
+        begun.map_err(|cause| format!("cannot begin the test's transaction: {cause}"))
     }
 
-    fn ending(
-        &mut self,
-        has_passed: bool,
-        errors: Vec<String>,
-    ) -> impl Future<Output = Result<()>> + use<> {
-        let (run, transaction) = (self.run.clone(), self.transaction.get_mut().take());
-        async move { run.lock().await.after(has_passed, errors, transaction).await }
+    /// sqlx gives a connection back on the runtime that drops it, and the test's may be blocked.
+    fn release_transaction(&mut self) {
+        if let Some(transaction) = self.transaction.get_mut().take() {
+            self.run.close_on_finish(async move { drop(transaction) });
+        }
     }
-}
-
-async fn begin<D: Driver>(run: &mut Run) -> Result<Transaction<D>> {
-    if std::mem::replace(&mut run.has_transaction, true) {
-        return Err(TWO_TRANSACTIONS.to_owned());
-    }
-    let pool = Pool::<D>::open(run.clients.as_ref().ok_or("the test has finished")?)?;
-    let begun = Transaction::open(pool, run.mode != TransactionMode::Disabled).await;
-    begun.map_err(|cause| format!("cannot begin the test's transaction: {cause}"))
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        if self.progress == Progress::Ended {
-            return;
-        }
-        let ending = self.ending(false, Vec::new());
-        if let Some(Err(errors)) = self.worker.wait_for(ending) {
-            eprintln!("after the failed test: {errors}");
-        }
-        if self.progress == Progress::Running && !std::thread::panicking() {
+        self.release_transaction();
+    }
+}
+
+impl Drop for MustFinish {
+    fn drop(&mut self) {
+        if !self.has_finished && !std::thread::panicking() {
             panic!("{UNFINISHED}");
         }
     }

@@ -19,23 +19,19 @@
 
 #![allow(unexpected_cfgs, reason = "Cucumber's attributes name a target that rustc lacks")]
 
-mod bootstrap;
 mod choices;
 mod clients;
 mod database;
-mod environment;
 #[cfg(feature = "cucumber")]
 mod features;
 mod guard;
 #[cfg(feature = "host")]
 mod host;
-mod run;
+mod package;
 mod settings;
 #[cfg(feature = "host")]
 mod specifications;
-mod suite;
 mod transaction;
-mod worker;
 
 pub use choices::{CleanupStrategy, Phase, SeedStrategy, TransactionMode};
 pub use clients::{Client, Driver};
@@ -70,12 +66,9 @@ pub use specifications::{Fixture, Specifications};
 pub use sqlx;
 pub use transaction::Transaction;
 
-/// What the attribute expands to, and what `elements-host spec` runs. It is not for direct use.
+/// What the attribute expands to. It is not for direct use.
 #[doc(hidden)]
 pub mod __private {
-    #[cfg(feature = "host")]
-    pub use crate::specifications::run_for_the_command_line;
-
     pub fn block_on<T>(test: impl Future<Output = T>) -> T {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         crate::or_panic(runtime.map_err(crate::text)).block_on(test)

@@ -3,12 +3,12 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use elements_fixtures::{ColumnFilter, Steps};
+use elements_fixtures::ColumnFilter;
+use elements_harness::Settings;
 
-use crate::bootstrap::{Bootstrap, Function};
-use crate::suite::Sharing;
 use crate::{
-    CleanupStrategy, Client, Guard, Outcome, Phase, SeedStrategy, TransactionMode, or_panic,
+    CleanupStrategy, Client, Guard, Outcome, Phase, SeedStrategy, TransactionMode, clients,
+    or_panic, package,
 };
 
 /// The settings of one test. A later call replaces what an earlier one has set, so a function that
@@ -31,28 +31,13 @@ use crate::{
 /// ```
 #[derive(Clone, Default)]
 #[must_use = "nothing happens until `start` or `run`"]
-pub struct Test {
-    pub(crate) url: Option<String>,
-    pub(crate) in_place: bool,
-    pub(crate) bootstrap: Bootstrap,
-    pub(crate) transaction: TransactionMode,
-    pub(crate) encoding: Option<String>,
-    pub(crate) key: Option<String>,
-    pub(crate) steps: Steps,
-    pub(crate) sharing: Sharing,
-    /// That of its specification or feature file.
-    pub(crate) folder: Option<PathBuf>,
-    /// Whether the host's log goes to the process's own subscriber, and not to the test's output.
-    pub(crate) is_standalone: bool,
-    #[cfg(feature = "host")]
-    pub(crate) application: crate::host::Settings,
-}
+pub struct Test(pub(crate) Settings);
 
 macro_rules! steps {
     ($($(#[$doc:meta])* $name:ident($value:ident: $ty:ty) => $stored:expr;)*) => {$(
         $(#[$doc])*
         pub fn $name(mut self, $value: $ty) -> Self {
-            self.steps.$name = Some($stored);
+            self.0.steps.$name = Some($stored);
             self
         }
     )*};
@@ -72,27 +57,27 @@ impl Test {
     /// `${env.NAME:-default}`. Without [`in_place`](Self::in_place) it only says on which server
     /// to make a throwaway database, and `sqlite:` is enough for a file.
     pub fn url(mut self, url: impl Into<String>) -> Self {
-        self.url = Some(url.into());
+        self.0.url = Some(url.into());
         self
     }
 
     /// Works in the very database that is named, **whose rows the cleanup deletes**, and leaves a
     /// provision's other stores where they are. Default: false.
     pub fn in_place(mut self, in_place: bool) -> Self {
-        self.in_place = in_place;
+        self.0.in_place = in_place;
         self
     }
 
     /// A folder of migrations, also in place of a provision's. It is applied once for the suite:
     /// the tests of one process that have the same database, provision and bootstrap.
     pub fn migrations(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.bootstrap.migrations = Some(folder.into());
+        self.0.bootstrap.migrations = Some(folder.into());
         self
     }
 
     /// Scripts that run once for the suite, after the migrations.
     pub fn bootstrap_scripts(mut self, files: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
-        self.bootstrap.scripts = list(files);
+        self.0.bootstrap.scripts = list(files);
         self
     }
 
@@ -105,26 +90,26 @@ impl Test {
     where
         F: Future<Output = Result<(), E>> + Send + 'static,
     {
-        self.bootstrap.function = Some(Function::new(function));
+        self.0.bootstrap.function = Some(clients::bootstrap(function));
         self
     }
 
     /// Default: commit.
     pub fn transaction(mut self, mode: TransactionMode) -> Self {
-        self.transaction = mode;
+        self.0.transaction = mode.for_engine();
         self
     }
 
     /// The encoding, such as `windows-1252`, of data sets and scripts that are not Unicode and
     /// declare none. Default: they are refused.
     pub fn encoding(mut self, name: impl Into<String>) -> Self {
-        self.encoding = Some(name.into());
+        self.0.encoding = Some(name.into());
         self
     }
 
     /// The property by which a node or a relationship of a graph is found again. Default: `id`.
     pub fn key(mut self, property: impl Into<String>) -> Self {
-        self.key = Some(property.into());
+        self.0.key = Some(property.into());
         self
     }
 
@@ -180,11 +165,22 @@ impl Test {
         guard.conclude(outcome.has_passed()).await;
         outcome
     }
+
+    /// Adds what follows from running under cargo's test harness.
+    pub(crate) fn into_settings(self) -> Settings {
+        let mut settings = self.0;
+        (settings.url_base, settings.search_path) = (package::folder(), package::search_path());
+        #[cfg(feature = "host")]
+        {
+            settings.application.log = Some(crate::host::log_to_the_test());
+        }
+        settings
+    }
 }
 
 impl fmt::Debug for Test {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         // The URL and the variables may hold passwords.
-        formatter.debug_struct("Test").field("steps", &self.steps).finish_non_exhaustive()
+        formatter.debug_struct("Test").field("steps", &self.0.steps).finish_non_exhaustive()
     }
 }

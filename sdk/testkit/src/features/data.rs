@@ -3,10 +3,10 @@
 use cucumber::gherkin::Step;
 use cucumber::{given, then, when};
 use elements_fixtures::{AnyStore, DataSet, Error, Verify};
+use elements_harness::Data;
 
 use super::World;
 use super::world::{doc_string, table};
-use crate::host::Data;
 use crate::{Result, text};
 
 /// The texts of `"a", "b" and "c"`.

@@ -15,12 +15,11 @@ use cucumber::gherkin::{Feature, Rule, Scenario};
 use cucumber::writer::{Basic, Coloring};
 use cucumber::{StatsWriter, World as _, WriterExt};
 use elements_fixtures::Phase;
+use elements_harness::{Driver, Settings, Sharing, TransactionMode};
 
 pub use self::world::World;
-use crate::environment::locate;
-use crate::host::Driver;
-use crate::suite::Sharing;
-use crate::{Test, TransactionMode, or_panic};
+use crate::package::locate;
+use crate::{Test, or_panic};
 
 /// Runs Gherkin features with the steps of [`World`], in a test of any harness.
 ///
@@ -52,7 +51,8 @@ impl Features {
     /// With Cucumber's report, if a step fails or is undefined, or if there is no step.
     pub async fn run(self, path: impl Into<PathBuf>) {
         let path = or_panic(locate(&path.into()));
-        let mut test = Test { sharing: Sharing::Among(Default::default()), ..self.0 };
+        let mut test =
+            Settings { sharing: Sharing::Among(Default::default()), ..self.0.into_settings() };
         test.steps.cleanup_phase.get_or_insert(Phase::None);
         let (log, hush) = (Log::default(), hush::Hush::begin());
         let writer = World::cucumber::<&Path>()
@@ -84,7 +84,7 @@ impl Features {
 }
 
 async fn start(
-    mut test: Test,
+    mut test: Settings,
     feature: &Feature,
     rule: Option<&Rule>,
     scenario: &Scenario,

@@ -2,12 +2,12 @@
 
 use cucumber::gherkin::Step;
 use cucumber::{given, then, when};
+use elements_harness::body_from_text;
 use serde_json::Value;
 
 use super::World;
 use super::world::doc_string;
-use crate::Result;
-use crate::host::body_from_text;
+use crate::{Response, Result};
 
 /// The doc string, or the JSON object of a table with a header and one row.
 fn body(step: &Step) -> Result<String> {
@@ -37,7 +37,9 @@ async fn send(
     with: String,
 ) -> Result<()> {
     let has_body = !with.is_empty() || step.table.is_some() || step.docstring.is_some();
-    world.driver().send(&method, &path, has_body.then(|| body(step)).transpose()?).await.map(drop)
+    let body = has_body.then(|| body(step)).transpose()?;
+    world.answer = Some(Response(world.driver().send(&method, &path, body).await?.clone()));
+    Ok(())
 }
 
 #[given(regex = r#"^the job "([^"]+)" (?:runs|has run)$"#)]
@@ -47,7 +49,7 @@ async fn job(world: &mut World, name: String) -> Result<()> {
 }
 
 fn check(world: &World, holds: bool, problem: String) -> Result<()> {
-    if holds { Ok(()) } else { Err(world.answer().complain(&problem)) }
+    if holds { Ok(()) } else { Err(world.answer().0.complain(&problem)) }
 }
 
 #[then(regex = r"^the status is (\d{3})$")]

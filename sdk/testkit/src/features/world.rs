@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use std::fmt;
 
 use cucumber::gherkin::Step;
+use elements_harness::Driver;
 
-use crate::host::Driver;
+use crate::guard::argument_of_step;
 use crate::{Argument, Response, Result, or_panic};
 
 const UNSTARTED: &str = "the world has no application\n  help: run the features with `Features`";
@@ -27,6 +28,7 @@ const UNSTARTED: &str = "the world has no application\n  help: run the features 
 #[derive(Default, cucumber::World)]
 pub struct World {
     pub(super) driver: Option<Driver>,
+    pub(super) answer: Option<Response>,
     states: HashMap<TypeId, Box<dyn Any>>,
 }
 
@@ -37,7 +39,7 @@ impl World {
     ///
     /// If the settings do not provide for it.
     pub async fn get<A: Argument>(&self) -> A {
-        or_panic(self.driver.as_ref().expect(UNSTARTED).get().await)
+        or_panic(argument_of_step(self.driver.as_ref().expect(UNSTARTED)).await)
     }
 
     /// The answer to the last request that a step of the kit has sent.
@@ -47,7 +49,8 @@ impl World {
     /// If there has been none.
     #[track_caller]
     pub fn answer(&self) -> &Response {
-        or_panic(self.driver.as_ref().expect(UNSTARTED).answer())
+        assert!(self.driver.is_some(), "{UNSTARTED}");
+        self.answer.as_ref().expect("no request has been sent")
     }
 
     /// The scenario's value of a type of your own, which starts as its default.

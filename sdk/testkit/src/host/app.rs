@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use elements_builtins::jobs::Scheduler;
+use elements_harness::{Need, Session};
 use elements_scope::{Failure, Kind};
 use serde::Serialize;
 
-use super::session::Session;
-use super::stage::Need;
 use super::wire;
 use crate::guard::Access;
 use crate::{Argument, Request, or_panic};
@@ -15,7 +13,7 @@ use crate::{Argument, Request, or_panic};
 /// The launched provision. Each scope of its atoms is a savepoint in the test's transaction, unless
 /// that is disabled.
 #[derive(Clone, Debug)]
-pub struct App(pub(super) Arc<Session>);
+pub struct App(Arc<Session>);
 
 /// A failure of the database, for [`App::fail_next_statement`] and [`App::fail_next_commit`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,38 +84,25 @@ impl App {
     ///
     /// If there is no such job, so that a misspelling is not taken for the job's own failure.
     pub async fn run_job(&self, name: &str) -> elements_sdk::Result<()> {
-        or_panic(self.try_job(name).await)
-    }
-
-    pub(super) async fn try_job(&self, name: &str) -> crate::Result<elements_sdk::Result<()>> {
-        let schedulers = self.0.provision.services::<Scheduler>();
-        let has_it = |scheduler: &Scheduler| scheduler.names().any(|known| known == name);
-        let Some((_, scheduler)) = schedulers.iter().find(|(_, scheduler)| has_it(scheduler))
-        else {
-            let known = schedulers.iter().flat_map(|(_, scheduler)| scheduler.names());
-            return Err(super::draft::unknown("job", name, &Vec::from_iter(known)));
-        };
-        let (scheduler, name) = (scheduler.clone(), name.to_owned());
-        Ok(self.0.worker.run(async move { scheduler.run(&name).await }).await.map_err(wire::error))
+        or_panic(self.0.run_job(name).await).map_err(wire::error)
     }
 
     /// Makes an atom's next statement fail instead of run. Calls queue up, and a fault that never
     /// strikes fails the test.
     #[track_caller]
     pub fn fail_next_statement(&self, fault: Fault) {
-        self.0.source().fail_next_statement(fault.failure());
+        or_panic(self.0.source()).fail_next_statement(fault.failure());
     }
 
     /// As [`fail_next_statement`](Self::fail_next_statement), for the next commit of a scope that
     /// has used the database.
     #[track_caller]
     pub fn fail_next_commit(&self, fault: Fault) {
-        self.0.source().fail_next_commit(fault.failure());
+        or_panic(self.0.source()).fail_next_commit(fault.failure());
     }
 
     /// How often a scope has been retried since the launch.
     pub fn retries(&self) -> u64 {
-        let atoms = self.0.provision.report().into_iter();
-        atoms.filter_map(|atom| atom.figures).map(|figures| figures.retries).sum()
+        self.0.retries()
     }
 }

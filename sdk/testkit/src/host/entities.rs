@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use elements_builtins::sql::direct::{Answer, EntityOperation, Lock as Hold, Operation};
+use elements_harness::{Need, Session};
 use elements_sdk::__private::native;
 use elements_sdk::entities::{Entity, Filter, Lock, Ref, Select};
 use elements_sdk::{Error, ErrorKind, Result};
 
-use super::session::Session;
-use super::stage::Need;
+use super::sql::new_transaction;
 use super::wire;
-use crate::Argument;
 use crate::guard::Access;
+use crate::{Argument, or_panic};
 
 /// The host's entity manager in the test's transaction, for types that derive the SDK's `Entity`.
 /// Each method does what that of the SDK's [`EntityManager`](elements_sdk::entities::EntityManager)
@@ -74,12 +74,12 @@ impl EntityManager {
 
     /// See [`Sql::new_transaction`](crate::Sql::new_transaction).
     pub async fn new_transaction<T>(&self, work: impl AsyncFnOnce() -> Result<T>) -> Result<T> {
-        self.0.new_transaction(work).await
+        new_transaction(&self.0, work).await
     }
 
     /// Empties the entity cache, which the atoms share. It holds rows only outside a transaction.
     pub fn evict_cache(&self) {
-        self.0.source().evict_cache();
+        or_panic(self.0.source()).evict_cache();
     }
 
     async fn find_by<E: Entity>(&self, key: &E::Key, lock: Hold) -> Result<Option<E>> {
@@ -93,7 +93,8 @@ impl EntityManager {
     }
 
     async fn perform<E: Entity>(&self, operation: EntityOperation) -> Result<Answer> {
-        self.0.perform(Operation::Entity(native::declaration::<E>(), operation)).await
+        let operation = Operation::Entity(native::declaration::<E>(), operation);
+        self.0.perform(operation).await.map_err(wire::error)
     }
 }
 

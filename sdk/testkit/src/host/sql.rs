@@ -3,16 +3,15 @@
 use std::sync::Arc;
 
 use elements_builtins::sql::direct::Operation;
+use elements_harness::{Need, Session};
 use elements_sdk::__private::native;
 use elements_sdk::sql::Params;
 use elements_sdk::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
 
-use super::session::Session;
-use super::stage::Need;
 use super::wire;
-use crate::Argument;
 use crate::guard::Access;
+use crate::{Argument, or_panic};
 
 /// The test's transaction, which its atoms work in too. It takes statements, parameters and rows as
 /// the SDK's [`Sql`](elements_sdk::sql::Sql) does: with `?` on every database, and through serde.
@@ -30,13 +29,13 @@ impl Argument for Sql {
 impl Sql {
     /// `sqlite`, `postgres` or `mysql`.
     pub fn dialect(&self) -> &'static str {
-        self.0.source().address().dialect().name()
+        or_panic(self.0.source()).address().dialect().name()
     }
 
     /// Runs a statement and returns the number of rows that it matched.
     pub async fn execute(&self, statement: &str, params: impl Params) -> Result<u64> {
         let operation = Operation::Execute(statement.to_owned(), wire::send(params.values()?));
-        Ok(self.0.perform(operation).await?.count)
+        Ok(self.0.perform(operation).await.map_err(wire::error)?.count)
     }
 
     /// All rows of a query.
@@ -46,7 +45,7 @@ impl Sql {
         params: impl Params,
     ) -> Result<Vec<T>> {
         let operation = Operation::Query(statement.to_owned(), wire::send(params.values()?));
-        let answer = self.0.perform(operation).await?;
+        let answer = self.0.perform(operation).await.map_err(wire::error)?;
         let rows = answer.rows.into_iter().map(wire::receive);
         rows.map(|row| native::read_row(&answer.columns, row)).collect()
     }
@@ -70,6 +69,16 @@ impl Sql {
     ///
     /// Nothing is left to flush afterwards, and the entity cache is empty.
     pub async fn new_transaction<T>(&self, work: impl AsyncFnOnce() -> Result<T>) -> Result<T> {
-        self.0.new_transaction(work).await
+        new_transaction(&self.0, work).await
     }
+}
+
+pub(super) async fn new_transaction<T>(
+    session: &Arc<Session>,
+    work: impl AsyncFnOnce() -> Result<T>,
+) -> Result<T> {
+    let was_running = session.switch(true, true).await.map_err(wire::error)?;
+    let result = work().await;
+    let ended = session.switch(result.is_ok(), was_running).await.map_err(wire::error);
+    result.and_then(|value| ended.map(|_| value))
 }

@@ -3,13 +3,14 @@
 use std::fmt::Display;
 use std::panic::AssertUnwindSafe;
 
+use elements_harness::Driver;
 use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::host::Driver;
+use crate::guard::argument_of_step;
 use crate::{Argument, Result, text};
 
 /// A function that a specification can call: an `async fn` that takes an [`Argument`] and then up
@@ -46,7 +47,7 @@ macro_rules! fixtures {
                     if given != wanted {
                         return Err(format!("the function takes {wanted} arguments, and got {given}"));
                     }
-                    let running = self(driver.get().await?, $(convert::<$value>(_values.next())?),*);
+                    let running = self(argument_of_step(driver).await?, $(convert::<$value>(_values.next())?),*);
                     serde_json::to_value(running.await.map_err(text)?).map_err(text)
                 })
             }

@@ -1,22 +1,21 @@
 //! Executable specifications, with the kit's application and data sets.
 
-mod builtin;
 mod examples;
 mod fixture;
-mod output;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use elements_fixtures::Steps;
-use elements_spec::{Report, Verdict, summary};
+use elements_harness::publish;
+use elements_spec::{Report, Verdict};
 use futures_util::future::LocalBoxFuture;
 
 use self::examples::Examples;
 pub use self::fixture::Fixture;
 use self::fixture::{Function, caught};
-use crate::environment::{folders, locate};
+use crate::package::{locate, search_path};
 use crate::{Result, Test, or_panic};
 
 type Hook = Box<dyn Fn(PathBuf) -> LocalBoxFuture<'static, ()>>;
@@ -84,7 +83,7 @@ impl Specifications {
         settings: Test,
         function: impl Fixture<S>,
     ) -> Self {
-        self.fixtures.insert(name.to_owned(), (Function::new(function), Some(settings.steps)));
+        self.fixtures.insert(name.to_owned(), (Function::new(function), Some(settings.0.steps)));
         self
     }
 
@@ -147,7 +146,7 @@ impl Specifications {
         let first = or_panic(files.first().ok_or_else(|| "name a specification".to_owned()));
         // The tests of a package run side by side, and would overwrite one `junit.xml`.
         let junit = format!("TEST-{}.xml", first.file_stem().unwrap_or_default().display());
-        let default = || folders().pop().unwrap_or_default().join("target/spec");
+        let default = || search_path().pop().unwrap_or_default().join("target/spec");
         let output = self.output.clone().unwrap_or_else(default);
         let (verdict, text) = or_panic(self.report(&files, &output, &junit).await);
         assert!(verdict == Verdict::Passed, "{text}");
@@ -167,15 +166,7 @@ impl Specifications {
         for error in [ran, ended].into_iter().filter_map(Result::err) {
             reports.last_mut().ok_or_else(|| error.clone())?.add_error(error);
         }
-        let mut verdict = reports.iter().map(Report::verdict).max().unwrap_or(Verdict::NotRun);
-        let mut text: String = reports.iter().map(Report::to_string).collect();
-        match output::write(output, junit, &reports) {
-            Ok(pages) => {
-                text.extend(pages.iter().map(|page| format!("wrote {}\n", page.display())))
-            }
-            Err(error) => (verdict, text) = (Verdict::NotRun, format!("{text}error: {error}\n\n")),
-        }
-        Ok((verdict, format!("{text}{}\n", summary(&reports))))
+        Ok(publish(&reports, output, junit))
     }
 
     async fn run_each(&self, files: &[PathBuf], reports: &mut Vec<Report>) -> Result<()> {
@@ -199,15 +190,4 @@ impl fmt::Debug for Specifications {
             .field(&self.fixtures.keys())
             .finish()
     }
-}
-
-/// Returns the verdict and what to print. Data sets are beside the specification, and nowhere else.
-pub async fn run_for_the_command_line(
-    test: Test,
-    files: &[PathBuf],
-    output: &Path,
-) -> (Verdict, String) {
-    let specifications = Specifications::new(Test { is_standalone: true, ..test });
-    let reported = specifications.report(files, output, "junit.xml").await;
-    reported.unwrap_or_else(|error| (Verdict::NotRun, format!("error: {error}\n")))
 }

@@ -25,8 +25,9 @@ static MARKS: tokio::sync::Mutex<BTreeMap<String, (String, Connection)>> =
     tokio::sync::Mutex::const_new(BTreeMap::new());
 static FOLDER: parking_lot::Mutex<Option<(PathBuf, File)>> = parking_lot::Mutex::new(None);
 
-/// Not from a generator that a test could seed alike in every process.
-pub(crate) fn digits() -> String {
+/// Sixteen hexadecimal digits that make a name unique. They are not from a generator that a test
+/// could seed alike in every process.
+pub fn digits() -> String {
     format!("{:016x}", RandomState::new().hash_one(std::process::id()))
 }
 

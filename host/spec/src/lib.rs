@@ -1,8 +1,8 @@
 //! Executable specifications in Markdown, whose links set variables, call functions and assert.
 //!
 //! [`run`] reads a file and calls [`Fixtures`]. Its [`Report`] is text for a terminal, an HTML
-//! page, and a part of [`junit`] XML. This crate knows no database and no application: the test
-//! kit and `elements-host spec` bring those.
+//! page, and a part of [`junit`] XML. This crate knows no database and no application:
+//! `elements-harness` brings those.
 
 mod command;
 mod document;

@@ -4,8 +4,7 @@ use elements_fixtures::Verify;
 use elements_spec::Returned;
 use serde_json::Value;
 
-use crate::Result;
-use crate::host::{Driver, body_from_text};
+use crate::{Driver, Result, body_from_text};
 
 /// Each name, with how it is called.
 pub(super) const USAGES: [(&str, &str); 13] = [

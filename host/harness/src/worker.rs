@@ -1,6 +1,6 @@
-//! The threads on which the kit works for one test.
+//! The threads on which the harness works for one test.
 //!
-//! The test's own runtime will not do: a guard that is dropped blocks it until the cleanup has
+//! The test's own runtime will not do: a run that is dropped blocks it until the cleanup has
 //! ended. Threads inherit the captured output of the test that starts them, so they are not shared.
 
 use std::panic::resume_unwind;
@@ -9,7 +9,7 @@ use std::sync::mpsc;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::Result;
+use crate::{Result, Settings};
 
 /// Keeps the threads running for as long as it lives.
 pub(crate) struct Threads(Option<Runtime>);
@@ -18,11 +18,13 @@ pub(crate) struct Threads(Option<Runtime>);
 pub(crate) struct Worker(Handle);
 
 impl Worker {
-    pub(crate) fn start(captures_log: bool) -> Result<(Self, Threads)> {
+    #[cfg_attr(not(feature = "application"), allow(unused_variables, reason = "no host, no log"))]
+    pub(crate) fn start(settings: &Settings) -> Result<(Self, Threads)> {
         let mut builder = Builder::new_multi_thread();
-        if captures_log {
-            #[cfg(feature = "host")]
-            builder.on_thread_start(crate::host::log_to_the_test());
+        #[cfg(feature = "application")]
+        if let Some(log) = settings.application.log.clone() {
+            builder
+                .on_thread_start(move || std::mem::forget(tracing::dispatcher::set_default(&log)));
         }
         let runtime = builder.worker_threads(2).thread_name("testkit").enable_all().build();
         let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;

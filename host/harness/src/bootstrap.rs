@@ -1,7 +1,6 @@
 //! What happens to a database once, before the first test of a suite.
 
-use std::any::{TypeId, type_name};
-use std::fmt::Debug;
+use std::any::TypeId;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -10,36 +9,35 @@ use elements_fixtures::{AnyStore, Store};
 use elements_provision::decode_text;
 use futures_util::future::BoxFuture;
 
-use crate::clients::Clients;
-use crate::{Client, Database, Result, text};
+use crate::{Database, Result, text};
 
+/// What happens to a database once, in the order of these fields.
 #[derive(Clone, Default)]
-pub(crate) struct Bootstrap {
-    pub(crate) migrations: Option<PathBuf>,
-    pub(crate) scripts: Vec<PathBuf>,
-    pub(crate) function: Option<Function>,
+pub struct Bootstrap {
+    /// A folder of migrations, also in place of a provision's.
+    pub migrations: Option<PathBuf>,
+    /// Scripts to run.
+    pub scripts: Vec<PathBuf>,
+    /// Code to run.
+    pub function: Option<BootstrapFunction>,
 }
 
 /// Equal for bootstraps that do the same.
 pub(crate) type Identity = (Option<PathBuf>, Vec<PathBuf>, Option<TypeId>);
 
-type Call = dyn Fn(&Clients) -> Result<BoxFuture<'static, Result<()>>> + Send + Sync;
+type Call = dyn Fn(Database) -> BoxFuture<'static, Result<()>> + Send + Sync;
 
+/// Code that prepares a database.
 #[derive(Clone)]
-pub(crate) struct Function(TypeId, Arc<Call>);
+pub struct BootstrapFunction(TypeId, Arc<Call>);
 
-impl Function {
-    pub(crate) fn new<C: Client, B, F, E: Debug>(function: B) -> Self
+impl BootstrapFunction {
+    /// Suites are told apart by the type of `function`, and not by what it captures.
+    pub fn new<B>(function: B) -> Self
     where
-        B: Fn(C) -> F + Send + Sync + 'static,
-        F: Future<Output = Result<(), E>> + Send + 'static,
+        B: Fn(Database) -> BoxFuture<'static, Result<()>> + Send + Sync + 'static,
     {
-        let call: Arc<Call> = Arc::new(move |clients| {
-            let running = function(C::open(clients)?);
-            let failed = |error: E| format!("`{}` returned {error:?}", type_name::<B>());
-            Ok(Box::pin(async move { running.await.map_err(failed) }))
-        });
-        Self(TypeId::of::<B>(), call)
+        Self(TypeId::of::<B>(), Arc::new(function))
     }
 }
 
@@ -57,10 +55,7 @@ impl Bootstrap {
             pool.migrate(&migrations).await.map_err(text)?;
         }
         store.run_scripts(&self.scripts).await.map_err(text)?;
-        let Some(Function(_, call)) = &self.function else { return Ok(()) };
-        let clients = Clients::new(database.clone());
-        let result = call(&clients)?.await;
-        clients.close().await;
-        result
+        let Some(BootstrapFunction(_, call)) = &self.function else { return Ok(()) };
+        call(database.clone()).await
     }
 }

@@ -8,26 +8,12 @@ use elements_provision::nearest;
 
 use crate::Result;
 
-/// The folder of the package under test.
-pub(crate) fn package() -> PathBuf {
-    env::var_os("CARGO_MANIFEST_DIR")
-        .map_or_else(|| env::current_dir().unwrap_or_default(), PathBuf::from)
-}
-
-/// Where a test's relative paths may start.
-pub(crate) fn folders() -> Vec<PathBuf> {
-    let package = package();
-    let workspace = package.ancestors().find(|folder| folder.join("Cargo.lock").is_file());
-    let folders = [package.join("tests/datasets"), package.join("tests"), package.clone()];
-    folders.into_iter().chain(workspace.map(Path::to_owned)).collect()
-}
-
-pub(crate) fn locate(path: &Path) -> Result<PathBuf> {
-    locate_in(&folders(), path)
-}
-
-pub(crate) fn locate_in(folders: &[PathBuf], path: &Path) -> Result<PathBuf> {
+/// Finds a file in the first of `folders` that has it. The error lists what was tried.
+pub fn locate(folders: &[PathBuf], path: &Path) -> Result<PathBuf> {
     let mut tried: Vec<_> = folders.iter().map(|folder| folder.join(path)).collect();
+    if tried.is_empty() {
+        tried.push(path.to_owned());
+    }
     tried.dedup();
     if let Some(found) = tried.iter().find(|candidate| candidate.exists()) {
         return Ok(found.clone());
@@ -40,11 +26,11 @@ pub(crate) fn locate_in(folders: &[PathBuf], path: &Path) -> Result<PathBuf> {
     Err(message)
 }
 
-pub(crate) fn locate_all(paths: &mut [PathBuf]) -> Result<()> {
-    paths.iter_mut().try_for_each(|path| locate(path).map(|found| *path = found))
+pub(crate) fn locate_all(folders: &[PathBuf], paths: &mut [PathBuf]) -> Result<()> {
+    paths.iter_mut().try_for_each(|path| locate(folders, path).map(|found| *path = found))
 }
 
-pub(crate) fn locate_steps(steps: &mut Steps) -> Result<()> {
+pub(crate) fn locate_steps(folders: &[PathBuf], steps: &mut Steps) -> Result<()> {
     let lists = [
         &mut steps.before_scripts,
         &mut steps.seed,
@@ -52,7 +38,7 @@ pub(crate) fn locate_steps(steps: &mut Steps) -> Result<()> {
         &mut steps.after_scripts,
         &mut steps.cleanup_scripts,
     ];
-    lists.into_iter().flatten().try_for_each(|paths| locate_all(paths))
+    lists.into_iter().flatten().try_for_each(|paths| locate_all(folders, paths))
 }
 
 fn similar_neighbour(path: &Path) -> Option<String> {

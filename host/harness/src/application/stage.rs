@@ -6,17 +6,19 @@ use std::time::Duration;
 use elements_builtins::http_server::HttpServer;
 use elements_builtins::jobs::Scheduler;
 use elements_builtins::sql::DataSource;
+use elements_fixtures::Phase;
 use elements_provision::{Diagnostics, Plan};
 use elements_runtime::{Application, Provision, Service, Tenant};
+use futures_util::FutureExt;
 
 use super::Draft;
 use super::process::host;
 use super::session::Session;
 use super::stand_in::Complaints;
-use crate::guard::{Access, TWO_TRANSACTIONS};
-use crate::run::Run;
+use crate::run::FINISHED;
+use crate::setup::Setup;
 use crate::worker::Worker;
-use crate::{Database, Phase, Result, TransactionMode, text};
+use crate::{Database, Result, Run, TransactionMode, text};
 
 /// How long calls that the test has left running get to end.
 const GRACE: Duration = Duration::from_secs(1);
@@ -110,23 +112,26 @@ impl Stage {
     }
 }
 
-/// What a handle cannot do without.
-#[derive(PartialEq)]
-pub(super) enum Need {
+/// What the user of a [`Session`] cannot do without.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    /// Atoms, for requests and jobs.
     Provision,
+    /// A SQL database. A test without a provision gets a data source for its own.
     DataSource,
 }
 
-impl Access<'_> {
+impl Run {
     /// The test's session, whose transaction begins with the first call.
-    pub(super) async fn session(self, need: Need) -> Result<Arc<Session>> {
-        let (run, worker) = (self.run.clone(), self.worker.clone());
-        self.worker.run(async move { session(&mut *run.lock().await, worker, need).await }).await
+    pub async fn session(&self, need: Need) -> Result<Arc<Session>> {
+        let (setup, worker) = (self.setup.clone(), self.worker.clone());
+        let opening = async move { session(&mut *setup.lock().await, worker, need).await };
+        self.worker.run(opening.boxed()).await
     }
 }
 
-async fn session(run: &mut Run, worker: Worker, need: Need) -> Result<Arc<Session>> {
-    let stage = &mut run.stage;
+async fn session(setup: &mut Setup, worker: Worker, need: Need) -> Result<Arc<Session>> {
+    let stage = &mut setup.stage;
     match need {
         Need::Provision if !stage.is_provided => return Err("`App` needs a `provision`".into()),
         Need::DataSource if stage.is_provided && stage.source.is_none() => {
@@ -137,16 +142,13 @@ async fn session(run: &mut Run, worker: Worker, need: Need) -> Result<Arc<Sessio
     if let Some(session) = &stage.session {
         return Ok(session.clone());
     }
-    if std::mem::replace(&mut run.has_transaction, true) {
-        return Err(TWO_TRANSACTIONS.to_owned());
-    }
-    if let Some(turn) = run.turn.as_ref().filter(|_| !stage.is_provided) {
+    if let Some(turn) = setup.turn.as_ref().filter(|_| !stage.is_provided) {
         stage.load_plan(Draft::of_a_data_source(&turn.database)?, Some(0)).await?;
     }
-    let provision = stage.provision.clone().ok_or("the test has finished")?;
+    let provision = stage.provision.clone().ok_or(FINISHED)?;
     let session = Session::new(worker, provision, stage.source.clone());
     let session = stage.session.insert(Arc::new(session));
-    if run.mode != TransactionMode::Disabled {
+    if setup.mode != TransactionMode::Disabled {
         let begun = session.begin().await;
         begun.map_err(|cause| format!("cannot begin the test's transaction: {cause}"))?;
     }

@@ -3,20 +3,22 @@
 use std::fmt;
 use std::sync::Arc;
 
+use elements_builtins::jobs::Scheduler;
 use elements_builtins::sql::direct::{Answer, Operation};
 use elements_builtins::sql::{DataSource, SharedTransaction, failure};
 use elements_database::Begin;
 use elements_runtime::Provision;
-use elements_scope::Failure;
-use elements_sdk::Result;
+use elements_scope::{Failure, Kind};
 
-use super::wire;
+use super::draft::unknown;
+use crate::Result;
 use crate::worker::Worker;
 
 pub(super) const NO_DATA_SOURCE: &str =
     "the test has no data source for SQL\n  help: declare an atom with `use: sql`";
 
-pub(super) struct Session {
+/// The launched provision. While the test's transaction runs, each scope is a savepoint in it.
+pub struct Session {
     pub(super) worker: Worker,
     pub(super) provision: Arc<Provision>,
     source: Option<Arc<DataSource>>,
@@ -32,9 +34,9 @@ impl Session {
         Self { worker, provision, source, transaction: SharedTransaction::default() }
     }
 
-    #[track_caller]
-    pub(super) fn source(&self) -> &Arc<DataSource> {
-        self.source.as_ref().expect(NO_DATA_SOURCE)
+    /// The data source that holds the test's database.
+    pub fn source(&self) -> Result<&Arc<DataSource>> {
+        self.source.as_ref().ok_or_else(|| NO_DATA_SOURCE.to_owned())
     }
 
     pub(super) async fn begin(&self) -> Result<(), Failure> {
@@ -59,27 +61,40 @@ impl Session {
 
     /// Another data source on the same database would otherwise wait for the test's locks.
     fn lend(&self, transaction: Option<&SharedTransaction>) {
+        let own = self.source.as_ref().map(|source| source.address());
         let sources = self.provision.services::<DataSource>().into_iter();
-        let alike = sources.filter(|(_, source)| source.address() == self.source().address());
+        let alike = sources.filter(|(_, source)| Some(source.address()) == own);
         alike.for_each(|(_, source)| source.lend(transaction.cloned()));
     }
 
-    pub(super) async fn perform(&self, operation: Operation) -> Result<Answer> {
-        self.worker.run(self.source().clone().perform(operation)).await.map_err(wire::error)
+    /// Runs a statement or works on an entity, in the test's transaction if it has one.
+    pub async fn perform(&self, operation: Operation) -> Result<Answer, Failure> {
+        let source = self.source().map_err(|missing| Failure::new(Kind::Invalid, missing))?;
+        self.worker.run(source.clone().perform(operation)).await
     }
 
-    pub(super) async fn new_transaction<T>(
-        self: &Arc<Self>,
-        work: impl AsyncFnOnce() -> Result<T>,
-    ) -> Result<T> {
-        let was_running = self.switch(true, true).await?;
-        let result = work().await;
-        let ended = self.switch(result.is_ok(), was_running).await;
-        result.and_then(|value| ended.map(|_| value))
+    /// Runs the job `ATOM.JOB` now. The outer error says that there is no such job, and the inner
+    /// one is the job's own.
+    pub async fn run_job(&self, name: &str) -> Result<Result<(), Failure>> {
+        let schedulers = self.provision.services::<Scheduler>();
+        let has_it = |scheduler: &Scheduler| scheduler.names().any(|known| known == name);
+        let Some((_, scheduler)) = schedulers.iter().find(|(_, scheduler)| has_it(scheduler))
+        else {
+            let known = schedulers.iter().flat_map(|(_, scheduler)| scheduler.names());
+            return Err(unknown("job", name, &Vec::from_iter(known)));
+        };
+        let (scheduler, name) = (scheduler.clone(), name.to_owned());
+        Ok(self.worker.run(async move { scheduler.run(&name).await }).await)
+    }
+
+    /// How often a scope has been retried since the launch.
+    pub fn retries(&self) -> u64 {
+        let atoms = self.provision.report().into_iter();
+        atoms.filter_map(|atom| atom.figures).map(|figures| figures.retries).sum()
     }
 
     /// Ends the running transaction and perhaps begins the next. Says whether one was running.
-    pub(super) async fn switch(self: &Arc<Self>, commits: bool, begins: bool) -> Result<bool> {
+    pub async fn switch(self: &Arc<Self>, commits: bool, begins: bool) -> Result<bool, Failure> {
         let session = self.clone();
         let switching = async move {
             let ended = session.end(commits).await;
@@ -88,7 +103,7 @@ impl Session {
             }
             ended
         };
-        self.worker.run(switching).await.map_err(wire::error)
+        self.worker.run(switching).await
     }
 }
 

@@ -1,12 +1,13 @@
 //! A provision as it is changed for a test.
 
+use elements_fixtures::Phase;
 use elements_provision::{Declaration, Plan, Source, nearest};
 
 use super::stand_in::Complaints;
 use crate::database::throwaway_folder;
 use crate::environment::{expand, locate};
 use crate::suite::Target;
-use crate::{Database, Phase, Result, Test, text};
+use crate::{Database, Result, Settings, text};
 
 /// What a test has said about its application.
 pub(crate) struct Draft {
@@ -48,7 +49,10 @@ pub(super) fn unknown(what: &str, name: &str, known: &[&str]) -> String {
 
 impl Draft {
     /// Reads the provision. It gives the database and the migrations that `test` leaves open.
-    pub(crate) fn read(test: &mut Test, named: Option<Target>) -> Result<(Self, Option<Target>)> {
+    pub(crate) fn read(
+        test: &mut Settings,
+        named: Option<Target>,
+    ) -> Result<(Self, Option<Target>)> {
         let (settings, in_place) = (&test.application, test.in_place);
         let (cleanup_cache, complaints) = (settings.cleanup_cache, Complaints::default());
         let mut draft = Self { plan: None, source: None, in_place, cleanup_cache, complaints };
@@ -65,7 +69,8 @@ impl Draft {
         };
         let variables = settings.variables.iter();
         let variables = variables.map(|(name, value)| Ok((name.clone(), expand(value)?)));
-        let (file, variables) = (locate(file)?, variables.collect::<Result<Vec<_>>>()?);
+        let (file, variables) =
+            (locate(&test.search_path, file)?, variables.collect::<Result<Vec<_>>>()?);
         let (mut plan, errors) = elements_provision::load(&file, &variables);
         if !errors.is_empty() {
             return Err(text(errors));
@@ -76,7 +81,7 @@ impl Draft {
                 return Err(unknown("atom", name, &names));
             }
             for atom in plan.atoms.iter_mut().filter(|atom| atom.name == *name) {
-                stand_in.replace(atom, &draft.complaints)?;
+                stand_in.replace(atom, &test.search_path, &draft.complaints)?;
             }
             unschedule(&mut plan, name);
         }

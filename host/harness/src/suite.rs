@@ -23,15 +23,15 @@ pub(crate) struct Target {
 }
 
 /// Holds the database from the time that its bootstrap has succeeded.
-pub(crate) type Suite = Arc<Mutex<Option<Database>>>;
+#[derive(Clone, Default)]
+pub struct Suite(Arc<Mutex<Option<Database>>>);
 
 static SUITES: parking_lot::Mutex<BTreeMap<(Target, Identity), Suite>> =
     parking_lot::Mutex::new(BTreeMap::new());
 
 /// With whom a test takes turns in its database.
 #[derive(Clone, Default)]
-#[cfg_attr(not(feature = "cucumber"), allow(dead_code, reason = "other features make the cases"))]
-pub(crate) enum Sharing {
+pub enum Sharing {
     /// The tests of the process that have the same target and bootstrap.
     #[default]
     Process,
@@ -66,7 +66,7 @@ impl Turn {
                 (SUITES.lock().entry(key).or_default().clone(), None)
             }
         };
-        let mut suite = suite.lock_owned().await;
+        let mut suite = suite.0.lock_owned().await;
         let database = match &*suite {
             Some(database) => database.clone(),
             None if target.in_place => Database::at(&target.url, &target.base)?,

@@ -12,12 +12,12 @@ use elements_drivers::Kind;
 use elements_fixtures::{AnyStore, SqlStore};
 
 pub(crate) use self::lock::Lock;
-pub(crate) use self::throwaway::digits;
-#[cfg(feature = "host")]
+pub use self::throwaway::digits;
+#[cfg(feature = "application")]
 pub(crate) use self::throwaway::folder as throwaway_folder;
 use crate::{Result, text};
 
-/// Where the test's database is, for a client of the test's own choice.
+/// Where a test's database is.
 #[derive(Clone)]
 pub struct Database {
     url: String,
@@ -48,7 +48,8 @@ impl Database {
         }
     }
 
-    pub(crate) fn sql_dialect(&self) -> Option<Dialect> {
+    /// Its dialect, unless it has no SQL.
+    pub fn sql_dialect(&self) -> Option<Dialect> {
         if let Product::Sql(address) = &self.product { Some(address.dialect()) } else { None }
     }
 
@@ -73,7 +74,8 @@ impl Database {
         })
     }
 
-    pub(crate) fn file(&self) -> Option<&Path> {
+    /// Its file, if it is SQLite.
+    pub fn file(&self) -> Option<&Path> {
         self.url.strip_prefix("sqlite:").map(Path::new)
     }
 
@@ -93,7 +95,8 @@ impl Database {
         Ok(Pool::new(address.clone(), Settings { full_durability, ..Settings::default() }))
     }
 
-    pub(crate) async fn connect(&self) -> Result<Connection> {
+    /// A new connection, outside the test's transaction.
+    pub async fn connect(&self) -> Result<Connection> {
         self.pool()?.connection().await.map_err(|error| self.unreachable(error))
     }
 
@@ -120,11 +123,5 @@ impl Database {
 impl fmt::Display for Database {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.shown)
-    }
-}
-
-impl fmt::Debug for Database {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "Database({self})")
     }
 }

@@ -14,19 +14,19 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde_json::Value;
 
-use super::session::Session;
-use super::stage::Need;
-use crate::environment::{folders, locate, locate_in};
-use crate::{App, Argument, Guard, Response, Result, Test, TransactionMode, text};
+use super::{Need, Request, Response, Session};
+use crate::environment::locate;
+use crate::run::FINISHED;
+use crate::{Result, Run, Settings, TransactionMode, text};
 
 /// One scenario or example. Its deep futures are boxed, or the crates that await them would exceed
 /// the compiler's recursion limit.
-pub(crate) struct Driver {
-    guard: Guard,
+pub struct Driver {
+    run: Run,
     store: AnyStore,
     /// A test on a store without SQL, and without a provision, has none.
     session: Result<Arc<Session>>,
-    /// Where relative paths may start.
+    /// Where the relative paths of its steps may start.
     folders: Vec<PathBuf>,
     settings: Steps,
     /// Whether a transaction that is open at the end commits.
@@ -40,40 +40,40 @@ pub(crate) struct Driver {
 
 /// A data set as a step names it.
 #[derive(Clone)]
-pub(crate) enum Data {
+pub enum Data {
+    /// A file that has been found.
     File(PathBuf),
-    #[cfg_attr(not(feature = "cucumber"), allow(dead_code, reason = "only Gherkin has tables"))]
+    /// Rows that stand in the step itself.
     Rows(DataSet),
 }
 
 /// A JSON object of cells. One that reads as JSON, such as `250` or `"250"`, is that value.
-pub(crate) fn body_from_text(fields: impl Iterator<Item = (String, Value)>) -> Value {
+pub fn body_from_text(fields: impl Iterator<Item = (String, Value)>) -> Value {
     let typed = |value: Value| value.as_str().and_then(|text| text.parse().ok()).unwrap_or(value);
     fields.map(|(name, value)| (name, typed(value))).collect()
 }
 
 impl Driver {
     /// Each scope commits by itself until [`begin`](Self::begin), or under `rollback` none does.
-    pub(crate) async fn start(test: Test) -> Result<Self> {
-        let mut searched = Vec::from_iter(test.folder.clone());
-        searched.extend(if test.is_standalone { Vec::new() } else { folders() });
+    pub async fn start(test: Settings) -> Result<Self> {
+        let folders = test.folder.iter().chain(&test.search_path).cloned().collect();
         let (settings, commits) =
             (test.steps.clone(), test.transaction != TransactionMode::Rollback);
-        let seeded = settings.seed.iter().flatten().map(|file| locate(file).map(Data::File));
+        let seeded = settings.seed.iter().flatten();
+        let seeded = seeded.map(|file| locate(&test.search_path, file).map(Data::File));
         let seeded = seeded.collect::<Result<_>>()?;
-        let guard = Guard::start(test.transaction(TransactionMode::Disabled)).boxed().await?;
-        let store = guard.access().run.lock().await.turn.as_ref().map(|turn| turn.store.clone());
-        let session = match guard.access().session(Need::Provision).boxed().await {
+        let run = Run::start(Settings { transaction: TransactionMode::Disabled, ..test }).await?;
+        let store = run.setup.lock().await.turn.as_ref().map(|turn| turn.store.clone());
+        let session = match run.session(Need::Provision).await {
             Ok(session) => Ok(session),
-            Err(_) => guard.access().session(Need::DataSource).boxed().await,
+            Err(_) => run.session(Need::DataSource).await,
         };
-        let (store, (headers, answer)) =
-            (store.ok_or("the test has finished")?, Default::default());
+        let (store, (headers, answer)) = (store.ok_or(FINISHED)?, Default::default());
         let driver = Self {
-            guard,
+            run,
             store,
             session,
-            folders: searched,
+            folders,
             settings,
             commits,
             has_worked: AtomicBool::new(false),
@@ -87,21 +87,23 @@ impl Driver {
         Ok(driver)
     }
 
-    pub(crate) async fn finish(mut self, has_passed: bool) -> Result<()> {
+    /// Ends a transaction that is still open, and then [the run](Run::finish).
+    pub async fn finish(mut self, has_passed: bool) -> Result<()> {
         let mut errors = Vec::new();
         if self.transaction().await.is_some() {
             errors.extend(self.end(has_passed && self.commits).await.err());
         }
-        self.guard.end(has_passed, errors).boxed().await
+        self.run.finish(has_passed, errors).await
     }
 
-    pub(crate) async fn get<A: Argument>(&self) -> Result<A> {
+    /// The run, for a step of the caller's own. An open transaction then counts as worked in.
+    pub fn enter(&self) -> &Run {
         self.has_worked.store(true, Relaxed);
-        Box::pin(A::of(self.guard.access())).await
+        &self.run
     }
 
     /// Begins a transaction that lasts until [`end`](Self::end) or the finish.
-    pub(crate) async fn begin(&self) -> Result<()> {
+    pub async fn begin(&self) -> Result<()> {
         self.store.as_sql().ok_or("only on SQL can one transaction last for several steps")?;
         if self.transaction().await.is_none() {
             let begun = self.session.clone()?.switch(false, true).boxed().await;
@@ -110,7 +112,8 @@ impl Driver {
         Ok(())
     }
 
-    pub(crate) async fn end(&self, commits: bool) -> Result<()> {
+    /// Commits the open transaction, or rolls it back.
+    pub async fn end(&self, commits: bool) -> Result<()> {
         let session = self.transaction().await.ok_or("no transaction has begun")?;
         let ended = session.switch(commits, false).boxed().await;
         ended.map(drop).map_err(|cause| format!("the transaction cannot commit: {cause}"))
@@ -122,11 +125,12 @@ impl Driver {
         session.transaction.lock().await.is_ok().then(|| session.clone())
     }
 
-    pub(crate) fn files(&self, names: &[impl AsRef<str>]) -> Result<Vec<PathBuf>> {
-        names.iter().map(|name| locate_in(&self.folders, name.as_ref().as_ref())).collect()
+    fn files(&self, names: &[impl AsRef<str>]) -> Result<Vec<PathBuf>> {
+        names.iter().map(|name| locate(&self.folders, name.as_ref().as_ref())).collect()
     }
 
-    pub(crate) fn data(&self, names: &[impl AsRef<str>]) -> Result<Vec<Data>> {
+    /// Finds the files of data sets.
+    pub fn data(&self, names: &[impl AsRef<str>]) -> Result<Vec<Data>> {
         Ok(self.files(names)?.into_iter().map(Data::File).collect())
     }
 
@@ -146,8 +150,8 @@ impl Driver {
         Ok(tables.into())
     }
 
-    /// The default strategy is the test's.
-    pub(crate) async fn seed(&mut self, data: Vec<Data>, strategy: Option<&str>) -> Result<()> {
+    /// Seeds, in the open transaction if there is one. The default strategy is the test's.
+    pub async fn seed(&mut self, data: Vec<Data>, strategy: Option<&str>) -> Result<()> {
         self.has_worked.store(true, Relaxed);
         let named: Option<SeedStrategy> = strategy.map(str::parse).transpose().map_err(text)?;
         let strategy = named.or(self.settings.seed_strategy).unwrap_or_default();
@@ -166,8 +170,9 @@ impl Driver {
         Ok(())
     }
 
-    /// The inner error is the difference. The test's exclusions add to those of `options`.
-    pub(crate) async fn verify(&self, data: &[Data], mut options: Verify) -> Result<Result<()>> {
+    /// Compares the database with `data`. The inner error is the difference. The test's exclusions
+    /// add to those of `options`.
+    pub async fn verify(&self, data: &[Data], mut options: Verify) -> Result<Result<()>> {
         let Steps { exclude_columns, order_by, filters, keep, .. } = self.settings.clone();
         options.exclude_columns.extend(exclude_columns.unwrap_or_default());
         (options.order_by, options.keep) = (order_by.unwrap_or_default(), keep.unwrap_or_default());
@@ -183,15 +188,15 @@ impl Driver {
                 _ => store.verify(&rows, &options).await,
             }
         };
-        match self.guard.access().worker.run(verifying.boxed()).await {
+        match self.run.worker.run(verifying.boxed()).await {
             Ok(_) => Ok(Ok(())),
             Err(Error::Different(differences)) => Ok(Err(text(differences))),
             Err(error) => Err(text(error)),
         }
     }
 
-    /// The default strategy is the test's. What is used is all that has been seeded so far.
-    pub(crate) async fn clean(&self, strategy: Option<&str>) -> Result<()> {
+    /// Cleans up. The default strategy is the test's, and all that has been seeded counts as used.
+    pub async fn clean(&self, strategy: Option<&str>) -> Result<()> {
         let named: Option<CleanupStrategy> = strategy.map(str::parse).transpose().map_err(text)?;
         let strategy = named.or(self.settings.cleanup_strategy).unwrap_or_default();
         let (used, keep) =
@@ -200,7 +205,8 @@ impl Driver {
         self.on_its_own("a cleanup", cleaning).await.map(drop)
     }
 
-    pub(crate) async fn scripts(&self, names: &[impl AsRef<str>]) -> Result<()> {
+    /// Runs the scripts with these names.
+    pub async fn scripts(&self, names: &[impl AsRef<str>]) -> Result<()> {
         let files = self.files(names)?;
         let running = |store: AnyStore| async move { store.run_scripts(&files).await };
         self.on_its_own("a script", running).await.map(drop)
@@ -208,7 +214,7 @@ impl Driver {
 
     /// Does what needs a connection of its own, which would wait for an open transaction's locks.
     /// One that nothing has worked in yet begins anew afterwards.
-    pub(crate) async fn on_its_own<T: Send + 'static, F>(
+    pub async fn on_its_own<T: Send + 'static, F>(
         &self,
         what: &str,
         work: impl FnOnce(AnyStore) -> F,
@@ -235,7 +241,7 @@ impl Driver {
 
     /// Changes rows behind the back of the application, which must not answer from its cache.
     async fn work<T: Send + 'static>(&self, work: BoxFuture<'static, T>) -> T {
-        let result = self.guard.access().worker.run(work).await;
+        let result = self.run.worker.run(work).await;
         if let Ok(session) = &self.session {
             let sources = session.provision.services::<DataSource>();
             sources.iter().for_each(|(_, source)| source.evict_cache());
@@ -243,13 +249,13 @@ impl Driver {
         result
     }
 
-    /// For all later requests. The empty value removes it.
-    pub(crate) fn header(&mut self, name: &str, value: &str) {
+    /// Sets a header for all later requests. The empty value removes it.
+    pub fn header(&mut self, name: &str, value: &str) {
         self.headers.insert(name.to_ascii_lowercase(), value.to_owned());
     }
 
-    /// A body is JSON unless a header says otherwise.
-    pub(crate) async fn send(
+    /// Sends a request. A body is JSON unless a header says otherwise.
+    pub async fn send(
         &mut self,
         method: &str,
         path: &str,
@@ -258,22 +264,26 @@ impl Driver {
         if !path.starts_with('/') {
             return Err(format!("the path `{path}` does not start with `/`"));
         }
-        let mut request = self.get::<App>().await?.request(method, path);
-        for (name, value) in self.headers.iter().filter(|(_, value)| !value.is_empty()) {
-            request = request.header(name, value);
-        }
+        let session = self.enter().session(Need::Provision).await?;
+        let mut request = Request::new(method, path);
+        request
+            .headers
+            .extend(self.headers.clone().into_iter().filter(|(_, value)| !value.is_empty()));
         if body.is_some() && self.headers.get("content-type").is_none_or(String::is_empty) {
-            request = request.header("content-type", "application/json");
+            request.headers.push(("content-type".to_owned(), "application/json".to_owned()));
         }
-        Ok(self.answer.insert(request.body(body.unwrap_or_default()).send().boxed().await?))
+        request.body = body.unwrap_or_default().into();
+        Ok(self.answer.insert(session.send(request).boxed().await?))
     }
 
-    pub(crate) fn answer(&self) -> Result<&Response> {
-        self.answer.as_ref().ok_or_else(|| "no request has been sent".to_owned())
+    /// The answer to the last request.
+    pub(crate) fn answer(&self) -> Option<&Response> {
+        self.answer.as_ref()
     }
 
-    pub(crate) async fn job(&self, name: &str) -> Result<()> {
-        let result = self.get::<App>().await?.try_job(name).boxed().await?;
+    /// Runs the job `ATOM.JOB`, whose failure is an error.
+    pub async fn job(&self, name: &str) -> Result<()> {
+        let result = self.enter().session(Need::Provision).await?.run_job(name).boxed().await?;
         result.map_err(|error| format!("the job `{name}` failed: {error}"))
     }
 }
