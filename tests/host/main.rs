@@ -70,6 +70,7 @@ mod restoring;
 mod schema;
 mod scopes;
 mod scripts;
+mod sdk_reference;
 mod several_stores;
 mod site;
 mod specifications;
