@@ -28,11 +28,15 @@ fn read(path: &str) -> String {
     fs::read_to_string(checkout().join(path)).unwrap()
 }
 
-/// All sources below a folder, but for `private`, which only the macros' output uses.
+/// All sources below a folder, but for the modules that only the macros' output uses. Those are
+/// `private`, and the `pub(crate)` ones that it re-exports from.
 fn sources(folder: &Path, extension: &str) -> String {
+    let parent = fs::read_to_string(folder.join("mod.rs")).unwrap_or_default();
+    let internal: Vec<_> = between(&parent, "pub(crate) mod ", ";").chain(["private"]).collect();
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let text_of = |path: &Path| match path.extension() {
-        None if path.is_dir() && !path.ends_with("private") => sources(path, extension),
+        _ if internal.iter().any(|name| path.with_extension("").ends_with(name)) => String::new(),
+        None if path.is_dir() => sources(path, extension),
         Some(found) if found == extension => fs::read_to_string(path).unwrap(),
         _ => String::new(),
     };
@@ -117,7 +121,8 @@ fn rust_declarations(text: &str) -> Vec<Declaration> {
 }
 
 /// What the SDK declares through macros of its own: `eq` and its kin, and Cypher's times.
-fn generated_rust(source: &str) -> String {
+fn generated_rust() -> String {
+    let source = &(read("sdk/rust/src/entities/select.rs") + &read("sdk/rust/src/neo4j/value.rs"));
     let names = |start, end| {
         let lines = between(source, start, end).flat_map(str::lines);
         lines.filter_map(|line| words(before(line, "//")).next())
@@ -137,7 +142,7 @@ fn generated_rust(source: &str) -> String {
 fn the_rust_page_has_every_public_signature_and_no_other() {
     let source = sources(&checkout().join("sdk/rust/src"), "rs");
     let page = blocks(&read("docs/reference/rust-sdk.md"), "rust,ignore");
-    let declared = rust_declarations(&(generated_rust(&source) + &source));
+    let declared = rust_declarations(&(generated_rust() + &source));
     assert_agree(&declared, &rust_declarations(&page));
 }
 
