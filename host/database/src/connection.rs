@@ -54,7 +54,7 @@ impl Connection {
         parameters: &[Value],
         sink: &mut Sink,
     ) -> Result<Outcome, Error> {
-        statement.accepts(self.lease.stock.address.dialect(), parameters)?;
+        statement.accepts(self.lease.pool.address.dialect(), parameters)?;
         self.enter(statement.writes(), statement.shape().reach).await?;
         let result = self.lease.session().run(statement, parameters, sink).await;
         self.leave(statement.writes(), result)
@@ -70,15 +70,15 @@ impl Connection {
         }
         if writes
             && lease.writer.is_none()
-            && let Some(lock) = lease.stock.writer_lock()
+            && let Some(lock) = lease.pool.writer_lock()
         {
             lease.writer = lock.clone().try_lock_owned().ok();
             if lease.writer.is_none() {
                 // The holder of the lock may be waiting for this very slot.
                 lease.slot = None;
-                let patience = lease.stock.settings.acquire_timeout;
-                let writer = lease.stock.wait_for_writer_lock(patience).await?;
-                lease.slot = Some(lease.stock.wait_for_slot(patience).await?);
+                let patience = lease.pool.settings.acquire_timeout;
+                let writer = lease.pool.wait_for_writer_lock(patience).await?;
+                lease.slot = Some(lease.pool.wait_for_slot(patience).await?);
                 lease.writer = writer;
             }
         }
@@ -107,6 +107,6 @@ impl Connection {
 
 impl std::fmt::Debug for Connection {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_tuple("Connection").field(&self.lease.stock.address).finish()
+        formatter.debug_tuple("Connection").field(&self.lease.pool.address).finish()
     }
 }

@@ -8,7 +8,7 @@ use sqlx::sqlite::{SqliteConnectOptions, SqliteSynchronous};
 use sqlx::{AssertSqlSafe, ConnectOptions, Executor, Row, SqlSafeStr, SqliteConnection};
 
 use crate::error::from_driver;
-use crate::pool::Stock;
+use crate::pool::PoolState;
 use crate::session::Target;
 use crate::{Error, ErrorKind, mysql, server, sqlite};
 
@@ -25,11 +25,11 @@ pub struct Migration {
     pub sql: String,
 }
 
-pub(crate) async fn apply(stock: &Stock, migrations: &[Migration]) -> Result<usize, Error> {
+pub(crate) async fn apply(pool: &PoolState, migrations: &[Migration]) -> Result<usize, Error> {
     let migrator = migrator(migrations)?;
-    let unreachable = |error| stock.unreachable(from_driver(error));
+    let unreachable = |error| pool.unreachable(from_driver(error));
     // Each lock is released by closing its connection or file, also after an error.
-    let applied = match stock.target()? {
+    let applied = match pool.target()? {
         Target::Postgres(options) => {
             let mut connection = options.connect().await.map_err(unreachable)?;
             let applied = match connection.lock().await {
@@ -57,12 +57,12 @@ pub(crate) async fn apply(stock: &Stock, migrations: &[Migration]) -> Result<usi
         }
         Target::Sqlite(path) => {
             let _turn = lock_beside(path).await?;
-            let _writer = stock.wait_for_writer_lock(stock.settings.acquire_timeout).await?;
+            let _writer = pool.wait_for_writer_lock(pool.settings.acquire_timeout).await?;
             let options = SqliteConnectOptions::new()
                 .filename(path)
                 .synchronous(SqliteSynchronous::Full)
                 .busy_timeout(
-                    stock.settings.acquire_timeout.min(std::time::Duration::from_secs(3600)),
+                    pool.settings.acquire_timeout.min(std::time::Duration::from_secs(3600)),
                 )
                 .disable_statement_logging();
             let mut connection = options.connect().await.map_err(unreachable)?;

@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 
-use super::stock::{Open, Stock};
+use super::state::{Open, PoolState};
 use super::writer_lock::WriterGuard;
 use crate::session::{Condition, Session};
 use crate::statement::Reach;
@@ -27,7 +27,7 @@ pub(super) type Claim = (OwnedSemaphorePermit, Option<WriterGuard>);
 pub(crate) struct Lease(Option<Held>);
 
 pub(crate) struct Held {
-    pub stock: Arc<Stock>,
+    pub pool: Arc<PoolState>,
     pub open: Open,
     pub writer: Option<WriterGuard>,
     pub slot: Option<OwnedSemaphorePermit>,
@@ -40,9 +40,14 @@ pub(crate) struct Held {
 }
 
 impl Held {
-    pub(super) fn new(stock: Arc<Stock>, open: Open, claim: Claim, in_transaction: bool) -> Self {
+    pub(super) fn new(
+        pool: Arc<PoolState>,
+        open: Open,
+        claim: Claim,
+        in_transaction: bool,
+    ) -> Self {
         let (slot, writer) = (Some(claim.0), claim.1);
-        Self { stock, open, writer, slot, running: true, reach: Reach::Data, in_transaction }
+        Self { pool, open, writer, slot, running: true, reach: Reach::Data, in_transaction }
     }
 
     pub fn session(&mut self) -> &mut Session {
@@ -60,7 +65,7 @@ impl Held {
         if let (Session::Sqlite(session), Some(trimming)) =
             (&mut self.open.session, &mut self.writer)
         {
-            trimming.trim(session, &self.stock.address).await;
+            trimming.trim(session, &self.pool.address).await;
         }
     }
 
@@ -72,7 +77,7 @@ impl Held {
             }
         }
         if self.reach == Reach::Schema {
-            self.stock.outdate_connections();
+            self.pool.outdate_connections();
         }
         // The slot and the writer lock are held until the database has let go.
         Box::pin(self.open.session.terminate()).await;
@@ -80,11 +85,11 @@ impl Held {
 
     async fn put_back(self, condition: Condition) {
         if self.reach == Reach::Schema || self.open.session.is_outdated() {
-            self.stock.outdate_connections();
+            self.pool.outdate_connections();
         }
         let reusable =
             condition == Condition::Clean && self.reach == Reach::Data && self.slot.is_some();
-        let unwanted = if reusable { self.stock.put_idle(self.open) } else { Some(self.open) };
+        let unwanted = if reusable { self.pool.put_idle(self.open) } else { Some(self.open) };
         if let Some(open) = unwanted {
             Box::pin(open.close()).await;
         }

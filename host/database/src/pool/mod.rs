@@ -2,7 +2,7 @@
 //! the clean-up travels with COMMIT.
 
 mod lease;
-mod stock;
+mod state;
 mod writer_lock;
 
 use std::fmt;
@@ -12,7 +12,7 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout};
 
 pub(crate) use lease::{Lease, finish};
-pub(crate) use stock::Stock;
+pub(crate) use state::PoolState;
 
 use crate::{
     Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Settings, Timeouts,
@@ -25,7 +25,7 @@ const IDLE_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The connections to one database. Clones share them.
 #[derive(Clone)]
-pub struct Pool(Arc<Stock>);
+pub struct Pool(Arc<PoolState>);
 
 /// A pool at one moment.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -41,7 +41,7 @@ pub struct PoolStatistics {
 impl Pool {
     /// Makes a pool that connects on first use. Needs no runtime.
     pub fn new(address: Address, settings: Settings) -> Self {
-        Self(Arc::new(Stock::new(address, settings)))
+        Self(Arc::new(PoolState::new(address, settings)))
     }
 
     /// The kind of database.
@@ -117,26 +117,26 @@ impl Pool {
     }
 
     async fn lease(&self, begin: Option<(Begin, Timeouts)>) -> Result<Lease, Error> {
-        let stock = &self.0;
-        stock.start_upkeep();
+        let state = &self.0;
+        state.start_upkeep();
         let started = Instant::now();
-        let left = || stock.settings.acquire_timeout.saturating_sub(started.elapsed());
+        let left = || state.settings.acquire_timeout.saturating_sub(started.elapsed());
         // The lock comes first, or queued writers would sit on the connections that readers need.
         let writer = match begin {
-            Some((Begin { write: true, .. }, _)) => stock.wait_for_writer_lock(left()).await?,
+            Some((Begin { write: true, .. }, _)) => state.wait_for_writer_lock(left()).await?,
             _ => None,
         };
-        let mut claim = (stock.wait_for_slot(left()).await?, writer);
+        let mut claim = (state.wait_for_slot(left()).await?, writer);
         loop {
-            let (open, reused) = match stock.take_idle() {
+            let (open, reused) = match state.take_idle() {
                 Some(open) => (open, true),
-                None => (Box::pin(stock.open(left())).await?, false),
+                None => (Box::pin(state.open(left())).await?, false),
             };
-            let mut lease = Lease::new(Held::new(stock.clone(), open, claim, begin.is_some()));
+            let mut lease = Lease::new(Held::new(state.clone(), open, claim, begin.is_some()));
             let greeting = async {
                 match begin {
                     Some((begin, timeouts)) => {
-                        let write = begin.write && !stock.settings.read_only;
+                        let write = begin.write && !state.settings.read_only;
                         lease.session().begin(write, timeouts).await
                     }
                     None => lease.session().ping().await,
@@ -148,7 +148,7 @@ impl Pool {
             } else {
                 let patience = if reused { IDLE_PATIENCE } else { left().max(IDLE_PATIENCE) };
                 timeout(patience, greeting).await.map(Result::err).unwrap_or_else(|_| {
-                    stock.outdate_connections();
+                    state.outdate_connections();
                     Some(Error::new(ErrorKind::Disconnected, "the server does not answer"))
                 })
             };
@@ -159,7 +159,7 @@ impl Pool {
                 Some(error) => {
                     claim = lease.discard();
                     if !reused {
-                        return Err(stock.unreachable(error));
+                        return Err(state.unreachable(error));
                     }
                 }
             }

@@ -43,7 +43,7 @@ impl Transaction {
     async fn send_commit(&mut self) -> Result<Condition, Error> {
         self.usable()?;
         let (limit, read_only) = {
-            let settings = &self.lease.stock.settings;
+            let settings = &self.lease.pool.settings;
             (settings.commit_timeout, settings.read_only)
         };
         let wrote = self.has_written || self.has_locked;

@@ -64,7 +64,7 @@ impl Transaction {
         lease.open.last_used = Instant::now();
         Self {
             fences_statements: begin.savepoints
-                && lease.stock.address.dialect() == Dialect::Postgres,
+                && lease.pool.address.dialect() == Dialect::Postgres,
             lease,
             has_written: false,
             has_locked: false,
@@ -195,7 +195,7 @@ impl Transaction {
     }
 
     fn dialect(&self) -> Dialect {
-        self.lease.stock.address.dialect()
+        self.lease.pool.address.dialect()
     }
 
     fn latest_savepoint(&self) -> Result<usize, Error> {
@@ -272,7 +272,7 @@ impl Transaction {
     }
 
     async fn become_writer(&mut self, only_locks: bool) -> Result<(), Error> {
-        let Some(lock) = self.lease.stock.writer_lock() else { return Ok(()) };
+        let Some(lock) = self.lease.pool.writer_lock() else { return Ok(()) };
         // Waiting could deadlock with a holder who needs this connection, and would be in vain:
         // the holder's commit outdates this transaction's snapshot.
         let Ok(guard) = lock.clone().try_lock_owned() else {
@@ -331,6 +331,6 @@ fn undo(savepoint: &str) -> String {
 
 impl fmt::Debug for Transaction {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Transaction").field(&self.lease.stock.address).finish()
+        formatter.debug_tuple("Transaction").field(&self.lease.pool.address).finish()
     }
 }

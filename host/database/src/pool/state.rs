@@ -16,7 +16,7 @@ use crate::address::Location;
 use crate::session::{Session, Target};
 use crate::{Address, Error, ErrorKind, Settings};
 
-pub(crate) struct Stock {
+pub(crate) struct PoolState {
     pub address: Address,
     pub settings: Settings,
     target: OnceLock<Result<Target, Error>>,
@@ -63,7 +63,7 @@ impl Open {
     }
 }
 
-impl Stock {
+impl PoolState {
     pub fn new(address: Address, settings: Settings) -> Self {
         Self {
             slots: Arc::new(Semaphore::new(settings.max_connections.clamp(1, 1 << 20) as usize)),
@@ -228,11 +228,11 @@ impl Stock {
     }
 }
 
-async fn upkeep(stock: Weak<Stock>, period: Duration) {
+async fn upkeep(state: Weak<PoolState>, period: Duration) {
     loop {
         sleep(period).await;
-        let Some(stock) = stock.upgrade().filter(|stock| !stock.slots.is_closed()) else { return };
-        join_all(stock.take_expired().into_iter().map(Open::close)).await;
-        stock.replenish().await;
+        let Some(state) = state.upgrade().filter(|state| !state.slots.is_closed()) else { return };
+        join_all(state.take_expired().into_iter().map(Open::close)).await;
+        state.replenish().await;
     }
 }
