@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use elements_database::read_migrations;
 use elements_fixtures::{AnyStore, Store};
-use elements_provision::decode_text;
+use elements_text::decode_text;
 use futures_util::future::BoxFuture;
 
 use crate::{Database, Result, text};

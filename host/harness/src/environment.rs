@@ -4,7 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 
 use elements_fixtures::Steps;
-use elements_provision::nearest;
+use elements_text::nearest_file;
 
 use crate::Result;
 
@@ -20,7 +20,7 @@ pub fn locate(folders: &[PathBuf], path: &Path) -> Result<PathBuf> {
     }
     let mut message = format!("there is no `{}`", path.display());
     message.extend(tried.iter().map(|path| format!("\n  tried {}", path.display())));
-    if let Some(near) = tried.iter().find_map(|candidate| similar_neighbour(candidate)) {
+    if let Some(near) = tried.iter().find_map(|candidate| nearest_file(candidate)) {
         message += &format!("\n  help: did you mean `{}`?", path.with_file_name(near).display());
     }
     Err(message)
@@ -39,12 +39,6 @@ pub(crate) fn locate_steps(folders: &[PathBuf], steps: &mut Steps) -> Result<()>
         &mut steps.cleanup_scripts,
     ];
     lists.into_iter().flatten().try_for_each(|paths| locate_all(folders, paths))
-}
-
-fn similar_neighbour(path: &Path) -> Option<String> {
-    let entries = Path::new(".").join(path.parent()?).read_dir().ok()?.flatten();
-    let names: Vec<_> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-    nearest(path.file_name()?.to_str()?, names.iter().map(String::as_str)).map(str::to_owned)
 }
 
 /// Replaces each `${env.NAME}` and `${env.NAME:-default}`.

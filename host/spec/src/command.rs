@@ -1,6 +1,6 @@
 //! The language in the titles of links.
 
-use elements_provision::nearest;
+use elements_text::nearest;
 use serde_json::Value;
 
 /// How deep calls may nest.

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use elements_provision::decode_text;
+use elements_text::decode_text;
 use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 
 const MAX_BYTES: u64 = 1 << 20;

@@ -39,7 +39,7 @@ pub fn read_text(path: &Path) -> Result<String, String> {
     if bytes.len() as u64 > LARGEST_FILE {
         return Err(format!("{name} is larger than 4MiB"));
     }
-    let text = elements_provision::decode_text(&bytes);
+    let text = elements_text::decode_text(&bytes);
     let text = text.map_err(|_| format!("{name} is not text; convert it to PEM"))?;
     Ok(text.split(['\n', '\r']).flat_map(|line| [line.trim(), "\n"]).collect())
 }

@@ -203,11 +203,8 @@ fn choice(
 }
 
 fn suggest<'a>(word: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
-    let fold = |word: &str| word.to_lowercase().replace(['-', '_'], "");
-    let scored =
-        known.clone().map(|known| (strsim::jaro_winkler(&fold(word), &fold(known)), known));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(score, _)| *score > 0.8) {
-        Some((_, near)) => format!("did you mean `{near}`?"),
+    match elements_text::nearest(word, known.clone()) {
+        Some(near) => format!("did you mean `{near}`?"),
         None => format!("there are `{}`", Vec::from_iter(known).join("`, `")),
     }
 }

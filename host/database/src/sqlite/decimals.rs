@@ -12,8 +12,8 @@ use super::handle::Handle;
 use super::hooks::Access;
 use super::prepared::Prepared;
 use super::values::{self, Cell, Parameter};
+use crate::lexer::{Token, tokenize};
 use crate::statement::assignments::{Assignment, Source, assignments};
-use crate::statement::lexer::{Token, tokenize};
 use crate::statement::operands::{Role, roles};
 use crate::{Dialect, Error};
 

@@ -10,7 +10,7 @@ use sqlx::migrate::{Migrate, MigrateError, Migration};
 use sqlx::{AssertSqlSafe, Connection, Executor, SqlSafeStr, SqliteConnection};
 
 use crate::Dialect;
-use crate::statement::lexer::{Token, tokenize};
+use crate::lexer::{Token, tokenize};
 
 /// Applies one migration, and records it in the table `history`.
 pub(crate) async fn apply(

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lexer::Token;
+use crate::lexer::Token;
 
 /// The text that gives values to some columns of the statement's table.
 #[derive(Debug, PartialEq, Eq)]

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::lexer::{Kind, Token};
 use super::names::{self, listed};
 use super::shape::{self, CHANGES, QUERIES};
+use crate::lexer::{Kind, Token};
 use crate::{Dialect, Error};
 
 pub(super) fn check(dialect: Dialect, tokens: &[Token<'_>]) -> Result<(), Error> {

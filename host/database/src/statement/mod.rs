@@ -2,7 +2,6 @@
 
 pub(crate) mod assignments;
 mod guard;
-pub(crate) mod lexer;
 pub(crate) mod names;
 pub(crate) mod operands;
 mod other_databases;
@@ -16,7 +15,7 @@ use std::sync::Arc;
 pub(crate) use placeholders::Placeholder;
 pub(crate) use shape::{Reach, Shape};
 
-use crate::{Dialect, Error, ErrorKind, Value};
+use crate::{Dialect, Error, ErrorKind, Value, lexer};
 
 const MAX_UNTRUSTED_LENGTH: usize = 256 << 10;
 

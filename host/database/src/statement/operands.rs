@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::assignments::{Assignment, Source};
-use super::lexer::{Kind, Token};
+use crate::lexer::{Kind, Token};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {

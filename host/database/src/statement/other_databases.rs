@@ -2,8 +2,8 @@
 //! database that it has rights on. `table.column` looks the same, so position decides.
 
 use super::guard::refuse;
-use super::lexer::{Kind, Token};
 use crate::Error;
+use crate::lexer::{Kind, Token};
 
 /// The state inside one pair of parentheses.
 #[derive(Default, Clone, Copy)]

@@ -1,7 +1,7 @@
 //! The one placeholder style, and the refusal of all others.
 
-use super::lexer::{Kind, Token};
 use super::shape::Shape;
+use crate::lexer::{Kind, Token};
 use crate::{Dialect, Error, ErrorKind};
 
 /// A `?` in the text of a statement.

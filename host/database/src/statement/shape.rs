@@ -1,8 +1,8 @@
 //! What a statement does, as far as its tokens tell.
 
-use super::lexer::{Kind, Token};
 use super::names;
 use crate::Dialect;
+use crate::lexer::{Kind, Token};
 
 pub(super) const QUERIES: &str = "select values table with";
 pub(super) const CHANGES: &str = "insert update delete replace merge";

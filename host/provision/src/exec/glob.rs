@@ -54,7 +54,7 @@ fn matches(base: &Path, pattern: &str, place: &Place) -> Result<Vec<PathBuf>, Di
             Err(error) if is_harmless(&error) => continue,
             Err(error) => {
                 let folder = error.path().unwrap_or(root).display();
-                let reason = error.io_error().map(crate::text::reason).unwrap_or_default();
+                let reason = error.io_error().map(crate::files::reason).unwrap_or_default();
                 return Err(Diagnostic::new(format!("cannot read `{folder}`: {reason}"), place)
                     .help("check the path; a relative one starts at this file's folder"));
             }

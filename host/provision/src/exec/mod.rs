@@ -8,15 +8,17 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use elements_text::{Undecodable, decode_unicode, nearest_file};
+
 use self::glob::Target;
+use crate::files::{read_at_most, reason};
 use crate::findings::Findings;
 use crate::node::{Entries, Node};
 use crate::place::SourceFile;
 use crate::script::{Budget, is_script};
 use crate::section::{list, mapping, text, unknown_key};
-use crate::text::{Undecodable, decode, read_at_most, reason};
 use crate::variables::Variables;
-use crate::{Diagnostic, Place, nearest, yaml};
+use crate::{Diagnostic, Place, yaml};
 
 const MAX_FILE_SIZE: u64 = 4 << 20;
 const MAX_DEPTH: usize = 32;
@@ -154,7 +156,7 @@ impl Walk<'_> {
 fn read(path: &Path, from: Option<&Place>) -> Result<Arc<SourceFile>, Diagnostic> {
     let bytes =
         read_at_most(path, MAX_FILE_SIZE).map_err(|error| unreadable(path, from, &error))?;
-    let text = decode(&bytes).map_err(|Undecodable { line, column, encoding }| {
+    let text = decode_unicode(&bytes).map_err(|Undecodable { line, column, encoding }| {
         let place = SourceFile::new(path, "").place(line, column, 1);
         Diagnostic::new(format!("this is not valid {encoding}"), &place)
             .help("save the file as UTF-8")
@@ -169,7 +171,7 @@ fn identity(path: &Path) -> PathBuf {
 
 fn unreadable(path: &Path, from: Option<&Place>, error: &io::Error) -> Diagnostic {
     let message = format!("cannot read `{}`: {}", path.display(), reason(error));
-    let help = match (error.kind(), similar_file(path)) {
+    let help = match (error.kind(), nearest_file(path)) {
         (ErrorKind::NotFound, Some(near)) => format!("did you mean `{near}`?"),
         (ErrorKind::FileTooLarge, _) => "split it into files that `exec` names".to_owned(),
         _ if from.is_none() => "give the path of a provision file that you can read".to_owned(),
@@ -180,13 +182,4 @@ fn unreadable(path: &Path, from: Option<&Place>, error: &io::Error) -> Diagnosti
         Some(place) => Diagnostic::new(message, place).help(help),
         None => Diagnostic::unplaced(message).help(help),
     }
-}
-
-fn similar_file(path: &Path) -> Option<String> {
-    let siblings = std::path::absolute(path).ok()?.parent()?.read_dir().ok()?;
-    let mut names: Vec<_> =
-        siblings.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect();
-    names.sort();
-    let near = nearest(path.file_name()?.to_str()?, names.iter().map(String::as_str))?;
-    Some(near.to_owned())
 }

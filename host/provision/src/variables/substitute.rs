@@ -5,9 +5,9 @@ use std::io::ErrorKind;
 
 use super::template::{self, Part};
 use super::{Variables, with_default};
+use crate::files::{read_at_most, reason};
 use crate::findings::Findings;
 use crate::node::{Entry, Kind, MAX_NESTING, Node, Type, too_deep};
-use crate::text::{decode_text, read_at_most, reason};
 use crate::yaml::nest;
 use crate::{Diagnostic, Place};
 
@@ -280,7 +280,9 @@ impl Substitution<'_> {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {
                 return Some(Found::Missing(error(reason(&cause)).help(help)));
             }
-            read => read.map_err(|cause| reason(&cause)).and_then(|bytes| decode_text(&bytes)),
+            read => {
+                read.map_err(|cause| reason(&cause)).and_then(|bytes| crate::decode_text(&bytes))
+            }
         };
         let text = self.findings.errors.keep(text.map_err(|reason| error(reason).help(help)))?;
         // Editors and `echo` end a file with a line break that is no part of the secret.

@@ -1,19 +1,17 @@
 //! YAML text to a tree of nodes.
-//!
-//! `serde_yaml` reads the values, but tells neither where they are nor how they are spelled. A first
-//! pass over the parser's events supplies that, and refuses bombs before anything is built.
 
+mod events;
 mod keys;
-mod outline;
-mod values;
+mod scalars;
+mod tree;
 
 use std::sync::Arc;
 
+use elements_text::position_after;
 pub(crate) use keys::nest;
 
 use crate::node::Node;
 use crate::place::SourceFile;
-use crate::text::position_after;
 use crate::{Diagnostic, Diagnostics, Place};
 
 /// Errors that leave the rest of the file readable go to `errors`.
@@ -28,11 +26,8 @@ pub(crate) fn parse(
         return Err(Diagnostic::new("invalid YAML: a control character", &place)
             .help("remove it, or write it as an escape such as `\\e` inside double quotes"));
     }
-    let marks = outline::scan(source)?;
-    if marks.is_empty() {
-        return Ok(Node::empty_map(&source.place(1, 1, 1)));
-    }
-    values::read(source, marks, errors)
+    let root = tree::build(events::scan(source)?, errors)?;
+    Ok(root.unwrap_or_else(|| Node::empty_map(&source.place(1, 1, 1))))
 }
 
 fn syntax_error(problem: &str, place: &Place) -> Diagnostic {

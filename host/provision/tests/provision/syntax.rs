@@ -53,6 +53,36 @@ fn brackets_may_span_lines() {
 }
 
 #[test]
+fn a_scalar_has_the_type_that_its_spelling_or_its_tag_gives_it() {
+    for (written, expected) in [
+        ("[~, Null, TRUE, false, yes, off]", json!([null, null, true, false, "yes", "off"])),
+        ("[0, +7, -0x1F, 0o17, 0b11]", json!([0, 7, -31, 15, 3])),
+        ("[18446744073709551615, -9223372036854775808]", json!([u64::MAX, i64::MIN])),
+        ("[18446744073709551616, 1e3, .5, -1.]", json!([2_f64.powi(64), 1000.0, 0.5, -1.0])),
+        ("[007, -01, 1_000, +-1, 0x+1]", json!(["007", "-01", "1_000", "+-1", "0x+1"])),
+        ("[.inf, .nan, inf, NaN, 1e999]", json!([".inf", ".nan", "inf", "NaN", "1e999"])),
+        ("['1', !!str ~, !!int '2', !!float 3]", json!(["1", "~", 2, 3.0])),
+    ] {
+        assert_eq!(configured(&format!("v: {written}")).config("a")["v"], expected, "{written}");
+    }
+}
+
+#[test]
+fn a_block_at_the_end_of_a_file_ends_with_a_line_break_only_if_the_file_has_one() {
+    for (block, expected) in [
+        ("|\n  a\n  é", "a\né"),
+        (">\n  a\n  b", "a b"),
+        ("|\n  a\n", "a\n"),
+        ("|\n  a\n  ", "a\n"),
+        ("|+\n  a\n\n", "a\n\n"),
+        ("|\n  a\n# b", "a\n"),
+    ] {
+        let folder = provision(format!("atoms.a.use: x\natoms.a.config.v: {block}"));
+        assert_eq!(folder.config("a")["v"], expected, "{block:?}");
+    }
+}
+
+#[test]
 fn bad_yaml_is_one_error_with_a_fitting_remedy() {
     for (text, place, remedy) in [
         ("atoms:\n\ta: 1", ":2:", "spaces, not tabs"),

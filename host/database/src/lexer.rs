@@ -67,22 +67,39 @@ pub(crate) fn tokenize(dialect: Dialect, sql: &str) -> Result<Vec<Token<'_>>, Er
     if sql.contains('\0') {
         return Err(Error::invalid("the statement holds a NUL character; pass it in a parameter"));
     }
-    let mut lexer = Lexer { dialect, bytes: sql.as_bytes(), at: 0, after_escapes: false };
-    let mut tokens = Vec::new();
+    let (mut lexer, mut tokens) = (Lexer::new(dialect, sql), Vec::new());
     while lexer.at < sql.len() {
-        let start = lexer.at;
-        if let Some(kind) = lexer.next()? {
-            // Tokens end at ASCII bytes or at the end, so the range is on character boundaries.
-            tokens.push(Token { kind, start, text: sql.get(start..lexer.at).unwrap_or_default() });
-        }
+        tokens.extend(lexer.step().map_err(Unclosed::in_statement)?);
     }
     Ok(tokens)
 }
 
-struct Lexer<'a> {
+/// What the text opens and never closes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Unclosed {
+    Comment,
+    Quotes,
+    Brackets,
+    DollarQuotes,
+}
+
+impl Unclosed {
+    fn in_statement(self) -> Error {
+        let what = match self {
+            Self::Comment => "a comment",
+            Self::Quotes => "quotes",
+            Self::Brackets => "brackets",
+            Self::DollarQuotes => "dollar quotes",
+        };
+        Error::invalid(format!("the statement ends inside {what}")).with_sqlstate("42601")
+    }
+}
+
+pub(crate) struct Lexer<'a> {
     dialect: Dialect,
-    bytes: &'a [u8],
+    sql: &'a str,
     at: usize,
+    in_script: bool,
     /// Whether the last token was one of PostgreSQL's `E''` strings.
     after_escapes: bool,
 }
@@ -91,17 +108,52 @@ fn starts_word(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || byte == b'_' || !byte.is_ascii()
 }
 
-fn continues_word(byte: u8) -> bool {
-    starts_word(byte) || byte.is_ascii_digit() || byte == b'$'
-}
-
-fn unterminated(what: &str) -> Error {
-    Error::invalid(format!("the statement ends inside {what}")).with_sqlstate("42601")
-}
-
 impl<'a> Lexer<'a> {
+    fn new(dialect: Dialect, sql: &'a str) -> Self {
+        Self { dialect, sql, at: 0, in_script: false, after_escapes: false }
+    }
+
+    /// Reads as a client does that cuts a file into statements, which differs from the database in
+    /// three ways. A lone CR ends a comment, as some editors end lines with it. On MySQL, a `$`
+    /// ends a word, because `END$$` is a word and a delimiter, and a hint is a mere comment.
+    pub fn for_script(dialect: Dialect, script: &'a str) -> Self {
+        Self { in_script: true, ..Self::new(dialect, script) }
+    }
+
+    /// Where the next token, white space or comment starts.
+    pub fn offset(&self) -> usize {
+        self.at
+    }
+
+    /// Passes over bytes that are not SQL, such as a delimiter.
+    pub fn skip(&mut self, length: usize) {
+        self.at += length;
+        self.after_escapes = false;
+    }
+
+    /// Consumes a token, or else white space or a comment. The text must not be at its end.
+    pub fn step(&mut self) -> Result<Option<Token<'a>>, Unclosed> {
+        let start = self.at;
+        let kind = self.next()?;
+        // Tokens end at ASCII bytes or at the end, so the range is on character boundaries.
+        let text = self.sql.get(start..self.at).unwrap_or_default();
+        Ok(kind.map(|kind| Token { kind, start, text }))
+    }
+
     fn rest(&self) -> &'a [u8] {
-        self.bytes.get(self.at..).unwrap_or_default()
+        self.sql.as_bytes().get(self.at..).unwrap_or_default()
+    }
+
+    fn skip_word(&mut self) {
+        let takes_dollar = !(self.in_script && self.dialect == Dialect::Mysql);
+        self.skip_while(|byte| {
+            starts_word(byte) || byte.is_ascii_digit() || (byte == b'$' && takes_dollar)
+        });
+    }
+
+    fn skip_line(&mut self) {
+        let ends_at_cr = self.in_script || self.dialect == Dialect::Postgres;
+        self.skip_while(|byte| byte != b'\n' && !(byte == b'\r' && ends_at_cr));
     }
 
     fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) {
@@ -113,17 +165,16 @@ impl<'a> Lexer<'a> {
         kind
     }
 
-    /// Consumes a token, or else white space or a comment.
-    fn next(&mut self) -> Result<Option<Kind>, Error> {
+    fn next(&mut self) -> Result<Option<Kind>, Unclosed> {
         use Dialect::{Mysql, Postgres, Sqlite};
         match (self.dialect, self.rest()) {
             (_, [b' ' | b'\t'..=b'\r', ..]) => self.at += 1,
             (Sqlite, [0xEF, 0xBB, 0xBF, ..]) => self.at += 3,
-            (Postgres, [b'-', b'-', ..]) => self.skip_while(|byte| !b"\r\n".contains(&byte)),
-            (Sqlite, [b'-', b'-', ..])
+            (Postgres | Sqlite, [b'-', b'-', ..])
             | (Mysql, [b'#', ..] | [b'-', b'-'] | [b'-', b'-', ..=b' ' | 0x7F, ..]) => {
-                self.skip_while(|byte| byte != b'\n');
+                self.skip_line();
             }
+            (Mysql, [b'/', b'*', b'+' | b'm', ..]) if self.in_script => self.comment()?,
             (Mysql, [b'/', b'*', b'!' | b'+', ..] | [b'/', b'*', b'M' | b'm', b'!', ..]) => {
                 self.comment()?;
                 return Ok(Some(Kind::Ambiguous("a comment that the server executes")));
@@ -134,7 +185,7 @@ impl<'a> Lexer<'a> {
         Ok(None)
     }
 
-    fn token(&mut self) -> Result<Kind, Error> {
+    fn token(&mut self) -> Result<Kind, Unclosed> {
         use Dialect::{Mysql, Postgres, Sqlite};
         let after_escapes = std::mem::take(&mut self.after_escapes);
         Ok(match (self.dialect, self.rest()) {
@@ -159,7 +210,7 @@ impl<'a> Lexer<'a> {
             (Mysql | Sqlite, [b'`', ..]) => self.quoted(b'`', false, Kind::Quoted)?,
             (Sqlite, [b'[', rest @ ..]) => {
                 let length = rest.iter().position(|&byte| byte == b']');
-                self.take(length.ok_or_else(|| unterminated("brackets"))? + 2, Kind::Quoted)
+                self.take(length.ok_or(Unclosed::Brackets)? + 2, Kind::Quoted)
             }
             (_, [b'?', b'?', ..]) => self.take(2, Kind::QuestionMark),
             (_, [b'?', ..]) => self.take(1, Kind::Placeholder),
@@ -167,18 +218,18 @@ impl<'a> Lexer<'a> {
             (_, [b'\\', ..]) => self.take(1, Kind::Ambiguous("a backslash outside a string")),
             (_, &[first, ..]) if !starts_word(first) => self.take(1, Kind::Symbol(first)),
             _ => {
-                self.skip_while(continues_word);
+                self.skip_word();
                 Kind::Word
             }
         })
     }
 
-    fn comment(&mut self) -> Result<(), Error> {
+    fn comment(&mut self) -> Result<(), Unclosed> {
         self.at += 2;
         let mut depth = 1_usize;
         while depth > 0 {
             match self.rest() {
-                [] => return Err(unterminated("a comment")),
+                [] => return Err(Unclosed::Comment),
                 [b'*', b'/', ..] => (self.at, depth) = (self.at + 2, depth - 1),
                 [b'/', b'*', ..] if self.dialect == Dialect::Postgres => {
                     (self.at, depth) = (self.at + 2, depth + 1);
@@ -189,11 +240,11 @@ impl<'a> Lexer<'a> {
         Ok(())
     }
 
-    fn quoted(&mut self, quote: u8, escapes: bool, kind: Kind) -> Result<Kind, Error> {
+    fn quoted(&mut self, quote: u8, escapes: bool, kind: Kind) -> Result<Kind, Unclosed> {
         self.at += 1;
         loop {
             match *self.rest() {
-                [] => return Err(unterminated("quotes")),
+                [] => return Err(Unclosed::Quotes),
                 [b'\\', _, ..] if escapes => self.at += 2,
                 [first, second, ..] if first == quote && second == quote => self.at += 2,
                 [first, ..] if first == quote => return Ok(self.take(1, kind)),
@@ -203,7 +254,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// `$tag$ ... $tag$`, or a lone `$`.
-    fn dollar(&mut self) -> Result<Kind, Error> {
+    fn dollar(&mut self) -> Result<Kind, Unclosed> {
         let rest = self.rest();
         let in_tag = |&(index, &byte): &(usize, &u8)| {
             starts_word(byte) || (index > 0 && byte.is_ascii_digit())
@@ -213,7 +264,7 @@ impl<'a> Lexer<'a> {
             return Ok(self.take(1, Kind::Symbol(b'$')));
         };
         let end = body.windows(length).position(|text| text[0] == b'$' && text == tag);
-        Ok(self.take(end.ok_or_else(|| unterminated("dollar quotes"))? + 2 * length, Kind::String))
+        Ok(self.take(end.ok_or(Unclosed::DollarQuotes)? + 2 * length, Kind::String))
     }
 
     fn number(&mut self) -> Kind {
@@ -237,7 +288,7 @@ impl<'a> Lexer<'a> {
             }
         }
         let end = self.at;
-        self.skip_while(continues_word);
+        self.skip_word();
         if self.at == end {
             Kind::Number
         } else {
