@@ -1,191 +1,79 @@
-//! Rows and cells as the types that an atom asks for.
+//! How Cassandra's rows and values read.
 
+use std::fmt::Display;
+use std::str::FromStr;
+
+use serde::Deserializer;
 use serde::de::value::{Error, MapDeserializer, SeqDeserializer};
 use serde::de::{DeserializeOwned, Error as _, IntoDeserializer, Visitor};
-use serde::{Deserializer, forward_to_deserialize_any};
 
 use super::{Value, wit};
+use crate::row::{Cell, Layout, Reader, Row, Source, Wanted, read_items};
 
 pub(super) fn rows<T: DeserializeOwned>(result: wit::Rows) -> crate::Result<Vec<T>> {
     let read = |nodes| {
-        serde_path_to_error::deserialize(Row { columns: &result.columns, cells: Value::row(nodes) })
+        let row = Row { names: &result.columns, cells: Value::row(nodes) };
+        serde_path_to_error::deserialize(Reader(row))
             .map_err(|cause| crate::Error::invalid(format!("cannot read a row: {cause}")))
     };
     result.rows.into_iter().map(read).collect()
 }
 
-pub(super) struct Cell(pub(super) Value);
+impl Cell for Value {
+    #[inline(always)]
+    fn layout(row: &Row<'_, Self>, wanted: Wanted) -> Layout {
+        match (wanted, &row.cells[..]) {
+            (Wanted::Map, [Self::Pairs(_)]) => Layout::OnlyCell,
+            _ => Layout::of_table(wanted),
+        }
+    }
 
-impl IntoDeserializer<'_> for Cell {
-    type Deserializer = Self;
+    fn not_one(count: usize) -> String {
+        format!("it has {count} columns; read it as a struct or a tuple")
+    }
+}
 
-    fn into_deserializer(self) -> Self {
-        self
+impl Source for Value {
+    #[inline(always)]
+    fn read<'de, V: Visitor<'de>>(self, wanted: Wanted, visitor: V) -> Result<V::Value, Error> {
+        match (wanted, self) {
+            (Wanted::Option, Self::Null) => visitor.visit_none(),
+            (Wanted::Option, value) => visitor.visit_some(Reader(value)),
+            (Wanted::Newtype(_), value) => visitor.visit_newtype_struct(Reader(value)),
+            (Wanted::U64, Self::Text(text)) => visitor.visit_u64(exact(&text)?),
+            (Wanted::I128, Self::Text(text)) => visitor.visit_i128(exact(&text)?),
+            (Wanted::U128, Self::Text(text)) => visitor.visit_u128(exact(&text)?),
+            (Wanted::F32, Self::Text(text)) => visitor.visit_f32(exact(&text)?),
+            (Wanted::F64, Self::Text(text)) => visitor.visit_f64(exact(&text)?),
+            (Wanted::String, Self::Integer(integer)) => visitor.visit_string(integer.to_string()),
+            (Wanted::Seq | Wanted::Tuple, Self::Bytes(bytes)) => {
+                SeqDeserializer::new(bytes.into_iter()).deserialize_any(visitor)
+            }
+            (Wanted::Enum(..), Self::Text(text)) => visitor.visit_enum(text.into_deserializer()),
+            (_, value) => read_as_is(value, visitor),
+        }
     }
 }
 
 /// Exact numbers come as text, which a field of a number type parses.
-macro_rules! numbers {
-    ($($method:ident $visit:ident),*) => {$(
-        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-            match &self.0 {
-                Value::Text(text) => visitor.$visit(text.parse().map_err(Error::custom)?),
-                _ => self.deserialize_any(visitor),
-            }
-        }
-    )*};
+fn exact<N: FromStr<Err: Display>>(text: &str) -> Result<N, Error> {
+    text.parse().map_err(Error::custom)
 }
 
-impl<'de> Deserializer<'de> for Cell {
-    type Error = Error;
-
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Null => visitor.visit_unit(),
-            Value::Boolean(boolean) => visitor.visit_bool(boolean),
-            Value::Integer(integer) => visitor.visit_i64(integer),
-            Value::Float(float) => visitor.visit_f64(float),
-            Value::Text(text) => visitor.visit_string(text),
-            Value::Bytes(bytes) => visitor.visit_byte_buf(bytes),
-            Value::Sequence(items) => {
-                SeqDeserializer::new(items.into_iter().map(Cell)).deserialize_any(visitor)
-            }
-            Value::Pairs(pairs) => {
-                let pairs = pairs.into_iter().map(|(key, value)| (Cell(key), Cell(value)));
-                MapDeserializer::new(pairs).deserialize_any(visitor)
-            }
+fn read_as_is<'de, V: Visitor<'de>>(value: Value, visitor: V) -> Result<V::Value, Error> {
+    match value {
+        Value::Null => visitor.visit_unit(),
+        Value::Boolean(boolean) => visitor.visit_bool(boolean),
+        Value::Integer(integer) => visitor.visit_i64(integer),
+        Value::Float(float) => visitor.visit_f64(float),
+        Value::Text(text) => visitor.visit_string(text),
+        Value::Bytes(bytes) => visitor.visit_byte_buf(bytes),
+        Value::Sequence(items) => read_items(items, visitor),
+        Value::Pairs(pairs) => {
+            let pairs = pairs.into_iter().map(|(key, value)| (Reader(key), Reader(value)));
+            MapDeserializer::new(pairs).deserialize_any(visitor)
         }
     }
-
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        if self.0 == Value::Null { visitor.visit_none() } else { visitor.visit_some(self) }
-    }
-
-    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Integer(integer) => visitor.visit_string(integer.to_string()),
-            _ => self.deserialize_any(visitor),
-        }
-    }
-
-    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Bytes(bytes) => SeqDeserializer::new(bytes.into_iter()).deserialize_any(visitor),
-            _ => self.deserialize_any(visitor),
-        }
-    }
-
-    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Error> {
-        self.deserialize_seq(visitor)
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        visitor.visit_newtype_struct(self)
-    }
-
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        _: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Text(text) => visitor.visit_enum(text.into_deserializer()),
-            _ => self.deserialize_any(visitor),
-        }
-    }
-
-    numbers!(deserialize_u64 visit_u64, deserialize_i128 visit_i128, deserialize_u128 visit_u128,
-        deserialize_f32 visit_f32, deserialize_f64 visit_f64);
-
-    forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 u8 u16 u32 char str bytes byte_buf unit unit_struct tuple_struct map
-        struct identifier ignored_any
-    }
-}
-
-struct Row<'a> {
-    columns: &'a [String],
-    cells: Vec<Value>,
-}
-
-impl Row<'_> {
-    fn only(self) -> Result<Cell, Error> {
-        match <[Value; 1]>::try_from(self.cells) {
-            Ok([cell]) => Ok(Cell(cell)),
-            Err(cells) => Err(Error::custom(format_args!(
-                "it has {} columns; read it as a struct or a tuple",
-                cells.len()
-            ))),
-        }
-    }
-}
-
-macro_rules! from_the_only_column {
-    ($($method:ident)*) => {$(
-        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-            self.only()?.$method(visitor)
-        }
-    )*};
-}
-
-impl<'de> Deserializer<'de> for Row<'_> {
-    type Error = Error;
-
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        let names = self.columns.iter().map(String::as_str);
-        MapDeserializer::new(names.zip(self.cells.into_iter().map(Cell))).deserialize_any(visitor)
-    }
-
-    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        match self.cells[..] {
-            [Value::Pairs(_)] => self.only()?.deserialize_any(visitor),
-            _ => self.deserialize_any(visitor),
-        }
-    }
-
-    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Error> {
-        Cell(Value::Sequence(self.cells)).deserialize_any(visitor)
-    }
-
-    fn deserialize_tuple_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        length: usize,
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        self.deserialize_tuple(length, visitor)
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        visitor.visit_newtype_struct(self)
-    }
-
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        name: &'static str,
-        variants: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        self.only()?.deserialize_enum(name, variants, visitor)
-    }
-
-    from_the_only_column! {
-        deserialize_bool deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64
-        deserialize_i128 deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
-        deserialize_u128 deserialize_f32 deserialize_f64 deserialize_char deserialize_str
-        deserialize_string deserialize_bytes deserialize_byte_buf deserialize_option deserialize_seq
-    }
-
-    forward_to_deserialize_any!(unit unit_struct struct identifier ignored_any);
 }
 
 #[cfg(test)]

@@ -46,7 +46,7 @@ impl Value {
 
     /// The value as any type that can be deserialized from it.
     pub fn read<T: DeserializeOwned>(self) -> Result<T> {
-        T::deserialize(super::read::Cell(self)).map_err(|error| Error::invalid(error.to_string()))
+        T::deserialize(crate::row::Reader(self)).map_err(|error| Error::invalid(error.to_string()))
     }
 
     pub(super) fn flatten(self, nodes: &mut Vec<Node>) {

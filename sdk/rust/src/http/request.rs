@@ -2,8 +2,7 @@ use serde::de::DeserializeOwned;
 
 use crate::__private::wit::http as wit;
 use crate::__private::{Description, Operation};
-use crate::row::read_row;
-use crate::sql::Value;
+use crate::sql::{Value, read_row};
 use crate::{Error, Resource, Result};
 
 /// A request that matched a route.

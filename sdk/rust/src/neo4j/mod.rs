@@ -22,7 +22,7 @@
 //! # }
 //! ```
 
-mod de;
+mod read;
 mod ser;
 mod tokens;
 mod value;
@@ -96,7 +96,7 @@ impl Neo4j {
         statement: &str,
         params: impl Serialize,
     ) -> Result<Vec<T>> {
-        self.rows(statement, params)?.into_iter().map(de::row).collect()
+        self.rows(statement, params)?.into_iter().map(read::row).collect()
     }
 
     /// The row of a query that has at most one.

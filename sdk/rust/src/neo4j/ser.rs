@@ -4,8 +4,8 @@ use serde::de::value::Error;
 use serde::ser::{self, Error as _};
 use serde::{Deserialize, Serialize};
 
-use super::de::Reader;
 use super::value::{Bytes, Fields, Point, Value, typed};
+use crate::row::Reader;
 
 type Result<T = Value> = std::result::Result<T, Error>;
 

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{de, ser};
+use super::{read, ser};
 use crate::{Error, Result};
 
 /// Properties, the entries of a map, or the columns of a row.
@@ -47,7 +47,7 @@ impl Value {
 
     /// Reads it as a Rust value.
     pub fn to<T: DeserializeOwned>(&self) -> Result<T> {
-        de::read(self)
+        read::value(self)
     }
 }
 

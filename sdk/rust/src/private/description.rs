@@ -6,8 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::atom::exports::elements::atom::lifecycle::Descriptor;
 use crate::entities::{ColumnType, Entity};
-use crate::row::read_cell;
-use crate::sql::Value;
+use crate::sql::{Value, read_cell};
 use crate::{Error, Result};
 
 #[derive(Default)]

@@ -19,12 +19,14 @@
 //! # }
 //! ```
 
+mod read;
+
 use std::marker::PhantomData;
 
 use serde::de::DeserializeOwned;
 
+pub(crate) use self::read::{read_cell, read_row};
 use crate::__private::wit::sql as wit;
-use crate::row::read_row;
 pub use crate::value::{Decimal, ToValue, Value};
 use crate::{Error, Resource, Result, row_count};
 
