@@ -122,7 +122,8 @@ fn rust_declarations(text: &str) -> Vec<Declaration> {
 
 /// What the SDK declares through macros of its own: `eq` and its kin, and Cypher's times.
 fn generated_rust() -> String {
-    let source = &(read("sdk/rust/src/entities/select.rs") + &read("sdk/rust/src/neo4j/value.rs"));
+    let source =
+        &(read("sdk/rust/src/entities/select.rs") + read("sdk/rust/src/neo4j/value.rs").as_str());
     let names = |start, end| {
         let lines = between(source, start, end).flat_map(str::lines);
         lines.filter_map(|line| words(before(line, "//")).next())
@@ -142,7 +143,7 @@ fn generated_rust() -> String {
 fn the_rust_page_has_every_public_signature_and_no_other() {
     let source = sources(&checkout().join("sdk/rust/src"), "rs");
     let page = blocks(&read("docs/reference/rust-sdk.md"), "rust,ignore");
-    let declared = rust_declarations(&(generated_rust() + &source));
+    let declared = rust_declarations(&(generated_rust() + source.as_str()));
     assert_agree(&declared, &rust_declarations(&page));
 }
 
