@@ -36,6 +36,7 @@ mod bad_provisions;
 mod bank;
 mod cassandra;
 mod catalyst;
+mod catalyst_stages;
 mod cluster;
 mod command_line;
 mod contention;

@@ -34,7 +34,7 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
     for item in &mut block.items {
         let ImplItem::Fn(function) = item else { continue };
         let doc = operation::doc_of(&function.attrs);
-        transforms.notice(&function.sig);
+        transforms.notice(function);
         for attribute in std::mem::take(&mut function.attrs) {
             let name = attribute.path().get_ident().map(ToString::to_string).unwrap_or_default();
             if METHODS.contains(&name.as_str()) {
@@ -148,7 +148,7 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
             sdk::listener::export_listener!(Export with_types_in sdk::listener);
         }
     });
-    let transformer = transforms.expand(atom);
+    let (install_stages, transformer) = (transforms.init(), transforms.expand(atom));
     let provider = is_provider.then(|| {
         quote! {
             #[cfg(target_arch = "wasm32")]
@@ -167,6 +167,7 @@ pub(crate) fn expand(mut block: ItemImpl) -> syn::Result<TokenStream> {
                 }
 
                 fn __run_hook(&mut self, hook: sdk::Hook) -> ::elements_sdk::Result<()> {
+                    #install_stages
                     #(#hooks)*
                     Ok(())
                 }

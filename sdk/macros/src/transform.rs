@@ -4,9 +4,10 @@ use heck::{ToKebabCase, ToShoutySnakeCase, ToUpperCamelCase};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::ext::IdentExt;
+use syn::visit_mut::{self, VisitMut};
 use syn::{
-    Error, FnArg, GenericArgument, PathArguments, ReturnType, Signature, Type, Visibility,
-    parse_quote,
+    Error, Expr, ExprMethodCall, FnArg, GenericArgument, Ident, ImplItemFn, Pat, PatType,
+    PathArguments, ReturnType, Signature, Type, Visibility, parse_quote,
 };
 
 use crate::hooks::{argument_types, is_called};
@@ -17,12 +18,42 @@ pub(crate) struct Transforms {
     items: Vec<TokenStream>,
     /// Whether a method takes `Catalyst`, whose own operations need the export too.
     is_used: bool,
+    /// Whether the atom imports SQL in any case, so that its workers may.
+    uses_sql: bool,
+    /// What `stage_table!` takes for each transform.
+    table_entries: Vec<TokenStream>,
 }
 
 impl Transforms {
-    pub(crate) fn notice(&mut self, signature: &Signature) {
-        let is_catalyst = |input: &FnArg| matches!(input, FnArg::Typed(typed) if is_called(&typed.ty, "Catalyst"));
-        self.is_used |= signature.inputs.iter().any(is_catalyst);
+    pub(crate) fn notice(&mut self, function: &mut ImplItemFn) {
+        let mut queries = Queries::default();
+        for input in &function.sig.inputs {
+            let FnArg::Typed(PatType { pat, ty, .. }) = input else { continue };
+            self.is_used |= is_called(ty, "Catalyst");
+            self.uses_sql |= is_resource(ty, "Sql");
+            if let Pat::Ident(name) = &**pat
+                && is_resource(ty, "Catalyst")
+            {
+                queries.receivers.push(name.ident.clone());
+            }
+        }
+        queries.visit_block_mut(&mut function.block);
+        self.uses_sql |= queries.is_found;
+    }
+
+    /// What `init` must do, so that a data set finds the table of stages.
+    pub(crate) fn init(&self) -> Option<TokenStream> {
+        self.is_exported().then(|| {
+            quote! {
+                if hook == sdk::Hook::Init {
+                    sdk::StageTable::install(<Self as sdk::Transformer>::stages);
+                }
+            }
+        })
+    }
+
+    fn is_exported(&self) -> bool {
+        self.is_used || !self.names.is_empty()
     }
 
     /// Returns what describes the method's resources.
@@ -126,17 +157,25 @@ impl Transforms {
             }
         });
         self.names.push(name);
+        // An input with a lifetime, such as a `Cow`, may have to be read from a segment.
+        let (input, output) = (ownership(&input, &['&']), ownership(&output, &['&', '\'']));
+        self.table_entries.push(quote!(#marker: #input => #output));
         Ok(quote!(#(<#resources as ::elements_sdk::Resource>::describe(description);)*))
     }
 
     pub(crate) fn expand(self, atom: &Type) -> Option<TokenStream> {
-        let Self { names, items, is_used } = self;
-        (is_used || !names.is_empty()).then(|| {
+        let Self { names, items, table_entries, uses_sql, .. } = &self;
+        let empty = if *uses_sql { quote!(with_sql) } else { quote!(without_sql) };
+        self.is_exported().then(|| {
             quote! {
                 #(#items)*
 
                 impl sdk::Transformer for #atom {
                     const TRANSFORMS: &'static [&'static str] = &[#(#names),*];
+
+                    fn stages() -> sdk::StageTable {
+                        sdk::stage_table!(sdk::StageTable::#empty(), #(#table_entries,)*)
+                    }
                 }
 
                 #[cfg(target_arch = "wasm32")]
@@ -144,6 +183,36 @@ impl Transforms {
             }
         })
     }
+}
+
+/// Looks for a call of `query` on an argument that is a `Catalyst`.
+#[derive(Default)]
+struct Queries {
+    receivers: Vec<Ident>,
+    is_found: bool,
+}
+
+impl VisitMut for Queries {
+    fn visit_expr_method_call_mut(&mut self, call: &mut ExprMethodCall) {
+        if let Expr::Path(receiver) = &*call.receiver {
+            self.is_found |= call.method == "query"
+                && self.receivers.iter().any(|name| receiver.path.is_ident(name));
+        }
+        visit_mut::visit_expr_method_call_mut(self, call);
+    }
+}
+
+/// Whether an argument of this type opens the resource `name`.
+fn is_resource(ty: &Type, name: &str) -> bool {
+    match ty {
+        Type::Reference(reference) => is_resource(&reference.elem, name),
+        _ => is_called(wrapped_in(ty, "Option").unwrap_or(ty), name),
+    }
+}
+
+/// Whether a type has one of these marks in it, in the words of `stage_table!`.
+fn ownership(ty: &Type, marks: &[char]) -> TokenStream {
+    if quote!(#ty).to_string().contains(marks) { quote!(borrowed) } else { quote!(owned) }
 }
 
 /// Removes `#[argument]` from the last argument, and says whether it was there.
@@ -165,12 +234,17 @@ fn referent(ty: &Type) -> Option<Type> {
 /// What the method gives, and whether that is inside a `Result`.
 fn output_of(signature: &Signature) -> (Type, bool) {
     let ReturnType::Type(_, ty) = &signature.output else { return (parse_quote!(()), false) };
-    if let Type::Path(path) = &**ty
-        && let Some(last) = path.path.segments.last().filter(|last| last.ident == "Result")
+    wrapped_in(ty, "Result").map_or(((**ty).clone(), false), |inner| (inner.clone(), true))
+}
+
+/// The `T` of `wrapper<T, ..>`.
+fn wrapped_in<'a>(ty: &'a Type, wrapper: &str) -> Option<&'a Type> {
+    if let Type::Path(path) = ty
+        && let Some(last) = path.path.segments.last().filter(|last| last.ident == wrapper)
         && let PathArguments::AngleBracketed(arguments) = &last.arguments
         && let Some(GenericArgument::Type(inner)) = arguments.args.first()
     {
-        return (inner.clone(), true);
+        return Some(inner);
     }
-    ((**ty).clone(), false)
+    None
 }

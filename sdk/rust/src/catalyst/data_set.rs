@@ -1,25 +1,15 @@
+use std::collections::HashSet;
 use std::hash::Hash;
 use std::marker::PhantomData;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::series::{Stage, decode, encode, push};
+use super::plan::{Cut, Part, Plan};
+use super::series::{Stage, encode};
 use super::stages::{self, Firsts};
-use super::{Element, Function, Predicate, Transform, cut_collection};
-use crate::__private::wit::catalyst::Request;
+use super::{Element, Function, Predicate, StageTable, Transform, cut_collection, rows};
 use crate::Result;
-
-/// Enough that lanes which end early do not idle for long when segments differ in cost.
-const SEGMENTS_PER_LANE: u32 = 16;
-/// So that a segment ends within its deadline, and all of it fits into a sandbox.
-const LARGEST_SEGMENT: u64 = 1 << 18;
-const UNDER_WAY_PER_LANE: u32 = 4;
-const MOST_UNDER_WAY: u32 = 4096;
-
-/// Gives the segments of a source, told how large they should be for a number of elements.
-pub(super) type Cut =
-    Box<dyn FnOnce(&dyn Fn(u128) -> u64) -> Box<dyn Iterator<Item = Result<Vec<u8>>>>>;
 
 /// Elements, and the transforms that they are to go through. Every result keeps their order.
 ///
@@ -31,73 +21,19 @@ pub struct DataSet<T> {
     element: PhantomData<fn() -> T>,
 }
 
-pub(super) struct Plan {
-    request: Request,
-    /// One after another.
-    parts: Vec<Part>,
-    segment_size: Option<u64>,
-    /// Whether no element can be there twice.
-    is_distinct: bool,
-}
-
-struct Part {
-    source: Stage,
-    cut: Cut,
-    series: Vec<u8>,
-}
-
-impl Plan {
-    /// Starts over, with the same `wait-time`.
-    pub(super) fn restart(&mut self, source: Stage, cut: Cut) {
-        self.parts = vec![Part { source, cut, series: Vec::new() }];
-    }
-
-    /// Runs all segments, each ending in `last`, and hands their results to `take` in order.
-    pub(super) fn run<R: DeserializeOwned>(
-        &mut self,
-        last: Stage,
-        argument: &impl Serialize,
-        mut take: impl FnMut(R),
-    ) -> Result<()> {
-        let (request, argument, lanes) =
-            (&self.request, encode(argument)?, self.request.lanes().max(1));
-        let window = u64::from(lanes.saturating_mul(UNDER_WAY_PER_LANE).min(MOST_UNDER_WAY));
-        let size_for = |elements: u128| {
-            let even = elements
-                .div_ceil(lanes.saturating_mul(SEGMENTS_PER_LANE).min(MOST_UNDER_WAY).into());
-            self.segment_size.unwrap_or(even.min(LARGEST_SEGMENT.into()) as u64).max(1)
-        };
-        let mut take_next =
-            || request.next()?.map(|bytes| decode(&bytes).map(&mut take)).transpose();
-        let mut number = 0;
-        for Part { source, cut, series } in std::mem::take(&mut self.parts) {
-            for elements in cut(&size_for) {
-                let mut segment = Vec::new();
-                push(&mut segment, source, &elements?);
-                segment.extend(&series);
-                push(&mut segment, last, &argument);
-                if number >= window {
-                    take_next()?;
-                }
-                request.add(number, &segment)?;
-                number += 1;
-            }
-        }
-        while take_next()?.is_some() {}
-        Ok(())
-    }
-}
-
 impl<T: 'static> DataSet<T> {
     pub(super) fn new(source: Stage, cut: Cut) -> Self {
-        let parts = vec![Part { source, cut, series: Vec::new() }];
-        let plan = Request::open().map(|request| Plan {
-            request,
-            parts,
-            segment_size: None,
-            is_distinct: false,
-        });
-        Self { plan, element: PhantomData }
+        Self { plan: Plan::open(Part::new(source, cut)), element: PhantomData }
+    }
+
+    pub(super) fn of_query(cut: Cut) -> Self
+    where
+        T: DeserializeOwned,
+    {
+        let mut part = Part::new(&rows::fetch, cut);
+        part.is_query = true;
+        part.series.push((&rows::read::<T>, Vec::new()));
+        Self { plan: Plan::open(part), element: PhantomData }
     }
 
     pub(super) fn known_distinct(self) -> Self {
@@ -121,7 +57,7 @@ impl<T: 'static> DataSet<T> {
     ) -> DataSet<U> {
         self.change(|plan| {
             let argument = encode(argument)?;
-            plan.parts.iter_mut().for_each(|part| push(&mut part.series, stage, &argument));
+            plan.parts.iter_mut().for_each(|part| part.series.push((stage, argument.clone())));
             plan.is_distinct &= only_drops;
             Ok(())
         })
@@ -138,12 +74,12 @@ impl<T: 'static> DataSet<T> {
 
     /// Replaces each element by what the transform makes of it.
     pub fn map<F: Function<Input = T>>(self, transform: Transform<F>) -> DataSet<F::Output> {
-        self.then(stages::map::<F>, &transform.0, false)
+        self.then(&stages::map::<F>, &transform.0, false)
     }
 
     /// Keeps the elements that the transform is true for.
     pub fn filter<F: Predicate<Input = T>>(self, transform: Transform<F>) -> Self {
-        self.then(stages::filter::<F>, &transform.0, true)
+        self.then(&stages::filter::<F>, &transform.0, true)
     }
 
     /// Replaces each element by all that the transform makes of it.
@@ -151,7 +87,7 @@ impl<T: 'static> DataSet<T> {
     where
         F: Function<Input = T, Output: IntoIterator<Item: 'static>>,
     {
-        self.then(stages::flat_map::<F>, &transform.0, false)
+        self.then(&stages::flat_map::<F>, &transform.0, false)
     }
 
     /// Replaces each whole segment, which may be empty, by all that the transform makes of it.
@@ -162,7 +98,7 @@ impl<T: 'static> DataSet<T> {
     where
         F: Function<Input = Vec<T>, Output: IntoIterator<Item: 'static>>,
     {
-        self.then::<Vec<T>>(stages::gather::<T>, &(), false).flat_map(transform)
+        self.then::<Vec<T>>(&stages::gather::<T>, &(), false).flat_map(transform)
     }
 }
 
@@ -172,19 +108,12 @@ impl<T: Element + Eq + Hash> DataSet<T> {
     /// Unless they are known to differ, as those of a filtered range are, this runs the transforms
     /// so far and gathers the distinct elements in the calling atom.
     pub fn distinct(self) -> Self {
-        self.change(|plan| {
-            if !std::mem::replace(&mut plan.is_distinct, true) {
-                let mut firsts = Firsts::default();
-                plan.run(stages::distinct::<T>, &(), |segment: Vec<T>| firsts.extend(segment))?;
-                plan.restart(stages::elements::<T>, cut_collection(firsts.into_vec()));
-            }
-            Ok(())
-        })
+        self.change(|plan| if plan.is_distinct { Ok(()) } else { gather::<T>(plan, |_| true) })
     }
 
     /// The [distinct](Self::distinct) elements that are in `other` too.
     pub fn intersection(self, other: impl IntoIterator<Item = T>) -> Self {
-        self.then::<T>(stages::sift::<T>, &(Vec::from_iter(other), true), true).distinct()
+        self.sift(&Vec::from_iter(other), true)
     }
 
     /// The [distinct](Self::distinct) elements that are not in `other`, and then those of `other`.
@@ -192,10 +121,31 @@ impl<T: Element + Eq + Hash> DataSet<T> {
         let mut firsts = Firsts::default();
         firsts.extend(other);
         let other = firsts.into_vec();
-        self.then::<T>(stages::sift::<T>, &(&other, false), true).distinct().change(|plan| {
-            let source: Stage = stages::elements::<T>;
-            plan.parts.push(Part { source, cut: cut_collection(other), series: Vec::new() });
+        self.sift(&other, false).change(|plan| {
+            plan.parts.push(Part::new(&stages::elements::<T>, cut_collection(other)));
             Ok(())
         })
     }
+
+    /// The distinct elements that are in a set, or those that are not.
+    fn sift(self, set: &[T], wanted: bool) -> Self {
+        let table = StageTable::of_atom();
+        if table.has(&stages::sift::<T>) || !table.has(&stages::distinct::<T>) {
+            return self.then::<T>(&stages::sift::<T>, &(set, wanted), true).distinct();
+        }
+        // The workers give such elements, and cannot read a set of them.
+        let set = HashSet::<&T>::from_iter(set);
+        self.change(|plan| gather(plan, |element: &T| set.contains(element) == wanted))
+    }
+}
+
+/// Runs a plan, and starts it over from the distinct elements that `keep` is true for.
+fn gather<T: Element + Eq + Hash>(plan: &mut Plan, keep: impl Fn(&T) -> bool) -> Result<()> {
+    let mut firsts = Firsts::default();
+    plan.run(&stages::distinct::<T>, &(), |segment: Vec<T>| {
+        firsts.extend(segment.into_iter().filter(&keep));
+    })?;
+    plan.restart(&stages::elements::<T>, cut_collection(firsts.into_vec()));
+    plan.is_distinct = true;
+    Ok(())
 }

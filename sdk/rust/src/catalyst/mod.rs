@@ -29,9 +29,13 @@
 //! ```
 
 mod data_set;
+pub(crate) mod offer;
+mod plan;
+mod rows;
 mod scalars;
 mod series;
 mod stages;
+pub(crate) mod table;
 mod transform;
 
 use std::ops::Range;
@@ -39,10 +43,10 @@ use std::ops::Range;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use self::data_set::Cut;
 pub use self::data_set::DataSet;
+use self::plan::Cut;
 use self::series::encode;
-pub(crate) use self::series::run_segment;
+use self::table::StageTable;
 pub use self::transform::{Function, Predicate, Transform, Unbound};
 use crate::{Error, Resource, Result};
 
@@ -75,14 +79,14 @@ impl Resource for Catalyst {
 impl Catalyst {
     /// A collection, whose elements are sent to the workers.
     pub fn collection<T: Element>(&self, elements: impl IntoIterator<Item = T>) -> DataSet<T> {
-        DataSet::new(stages::elements::<T>, cut_collection(elements.into_iter().collect()))
+        DataSet::new(&stages::elements::<T>, cut_collection(elements.into_iter().collect()))
     }
 
     /// Elements in segments of your own choice.
     pub fn segments<T: Element>(&self, segments: impl IntoIterator<Item = Vec<T>>) -> DataSet<T> {
         let segments = Vec::from_iter(segments);
         let cut: Cut = Box::new(|_| Box::new(segments.into_iter().map(|segment| encode(&segment))));
-        DataSet::new(stages::elements::<T>, cut)
+        DataSet::new(&stages::elements::<T>, cut)
     }
 
     /// The integers of a range, of which each worker makes its own.
@@ -90,7 +94,7 @@ impl Catalyst {
     where
         Range<T>: Iterator<Item = T>,
     {
-        DataSet::new(stages::integers::<T>, cut_range(range, ())).known_distinct()
+        DataSet::new(&stages::integers::<T>, cut_range(range, ())).known_distinct()
     }
 
     /// What `producer` makes of each part of a range, on the worker.
@@ -102,7 +106,7 @@ impl Catalyst {
     where
         F: Function<Input = Range<K>, Output: IntoIterator<Item: 'static>>,
     {
-        DataSet::<Range<K>>::new(stages::part::<K>, cut_range(keys, ())).flat_map(producer)
+        DataSet::<Range<K>>::new(&stages::part::<K>, cut_range(keys, ())).flat_map(producer)
     }
 
     /// The rows of a query, of which each worker reads its own through the atom's `Sql`.
@@ -114,7 +118,7 @@ impl Catalyst {
         statement: &str,
         keys: Range<i64>,
     ) -> DataSet<T> {
-        DataSet::new(stages::rows::<T>, cut_range(keys, statement.to_owned()))
+        DataSet::of_query(cut_range(keys, statement.to_owned()))
     }
 }
 

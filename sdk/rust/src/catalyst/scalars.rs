@@ -1,6 +1,6 @@
 //! What runs a data set.
 
-use super::data_set::Cut;
+use super::plan::Cut;
 use super::series::encode;
 use super::{DataSet, Element, Function, Transform, stages};
 use crate::Result;
@@ -9,7 +9,7 @@ impl<T: 'static> DataSet<T> {
     /// The number of elements.
     pub fn count(self) -> Result<u64> {
         let mut count = 0;
-        self.plan?.run(stages::count::<T>, &(), |more: u64| count += more)?;
+        self.plan?.run(&stages::count::<T>, &(), |more: u64| count += more)?;
         Ok(count)
     }
 
@@ -24,9 +24,9 @@ impl<T: 'static> DataSet<T> {
     where
         F: Function<Input = Vec<T>, Output: Element>,
     {
-        let values = self.then::<Vec<T>>(stages::gather::<T>, &(), false).map(transform);
+        let values = self.then::<Vec<T>>(&stages::gather::<T>, &(), false).map(transform);
         let mut so_far = Some(first);
-        values.plan?.run(stages::collect::<F::Output>, &(), |values: Vec<F::Output>| {
+        values.plan?.run(&stages::collect::<F::Output>, &(), |values: Vec<F::Output>| {
             so_far = so_far.take().map(|so_far| values.into_iter().fold(so_far, &mut combine));
         })?;
         Ok(so_far.expect("it is put back after each segment"))
@@ -37,7 +37,7 @@ impl<T: Element> DataSet<T> {
     /// All elements.
     pub fn collect(self) -> Result<Vec<T>> {
         let mut all = Vec::new();
-        self.plan?.run(stages::collect::<T>, &(), |segment: Vec<T>| all.extend(segment))?;
+        self.plan?.run(&stages::collect::<T>, &(), |segment: Vec<T>| all.extend(segment))?;
         Ok(all)
     }
 
@@ -65,13 +65,13 @@ impl<T: Element> DataSet<T> {
         transform: Transform<F>,
     ) -> Result<Option<T>> {
         let (mut plan, mut partial) = (self.plan?, Vec::new());
-        plan.run(stages::reduce::<T, F>, &transform.0, |one: Vec<T>| partial.extend(one))?;
+        plan.run(&stages::reduce::<T, F>, &transform.0, |one: Vec<T>| partial.extend(one))?;
         if partial.len() > 1 {
             // This instance is busy with the caller, so another joins the segments' results.
             let segment = encode(&std::mem::take(&mut partial));
             let cut: Cut = Box::new(|_| Box::new(std::iter::once(segment)));
-            plan.restart(stages::elements::<T>, cut);
-            plan.run(stages::reduce::<T, F>, &transform.0, |one: Vec<T>| partial.extend(one))?;
+            plan.restart(&stages::elements::<T>, cut);
+            plan.run(&stages::reduce::<T, F>, &transform.0, |one: Vec<T>| partial.extend(one))?;
         }
         Ok(partial.pop())
     }
@@ -81,7 +81,7 @@ impl<T: Element> DataSet<T> {
         T: PartialOrd,
     {
         let mut best = None;
-        self.plan?.run(stages::extreme::<T>, &is_max, |one: Vec<T>| {
+        self.plan?.run(&stages::extreme::<T>, &is_max, |one: Vec<T>| {
             best = stages::pick(best.take().into_iter().chain(one), is_max);
         })?;
         Ok(best)

@@ -7,19 +7,19 @@ use std::iter;
 use std::ops::Range;
 
 use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use super::series::{Passed, damaged, decode, encode};
 use super::{Element, Function, Integer, Predicate};
 use crate::__private::wit::catalyst::enter;
-use crate::sql::Sql;
-use crate::{Resource, Result};
+use crate::Result;
 
-const BATCH: usize = 2048;
+pub(super) const BATCH: usize = 2048;
 
 type Flow<T> = Box<dyn Iterator<Item = Result<Vec<T>>>>;
 
-fn flow<T: 'static>(batches: impl Iterator<Item = Result<Vec<T>>> + 'static) -> Result<Passed> {
+pub(super) fn flow<T: 'static>(
+    batches: impl Iterator<Item = Result<Vec<T>>> + 'static,
+) -> Result<Passed> {
     Ok(Box::new(Box::new(batches) as Flow<T>))
 }
 
@@ -36,7 +36,7 @@ fn all<T: 'static>(passed: Passed) -> Result<Vec<T>> {
 }
 
 /// A stage that works on each batch by itself.
-fn each<T: 'static, U: 'static>(
+pub(super) fn each<T: 'static, U: 'static>(
     passed: Passed,
     name: &'static str,
     mut work: impl FnMut(Vec<T>) -> Result<Vec<U>> + 'static,
@@ -71,17 +71,6 @@ where
 pub(super) fn part<T: Integer>(_: Passed, segment: &[u8]) -> Result<Passed> {
     let (range, ()): (Range<T>, ()) = decode(segment)?;
     flow(iter::once(Ok(vec![range])))
-}
-
-pub(super) fn rows<T: DeserializeOwned + 'static>(_: Passed, segment: &[u8]) -> Result<Passed> {
-    let (keys, statement): (Range<i64>, String) = decode(segment)?;
-    enter("query");
-    let mut cursor = Sql::open()?.cursor::<T>(&statement, (keys.start, keys.end))?;
-    let next = move || {
-        enter("query");
-        cursor.by_ref().take(BATCH).collect::<Result<Vec<_>>>()
-    };
-    flow(iter::repeat_with(next).take_while(|batch| !batch.as_ref().is_ok_and(Vec::is_empty)))
 }
 
 pub(super) fn map<F: Function>(passed: Passed, argument: &[u8]) -> Result<Passed> {
@@ -128,7 +117,10 @@ pub(super) fn collect<T: Serialize + 'static>(passed: Passed, _: &[u8]) -> Resul
     finish(&all)
 }
 
-pub(super) fn distinct<T: Element + Eq + Hash>(passed: Passed, _: &[u8]) -> Result<Passed> {
+pub(super) fn distinct<T: Serialize + Eq + Hash + 'static>(
+    passed: Passed,
+    _: &[u8],
+) -> Result<Passed> {
     let mut firsts = Firsts::<T>::default();
     for batch in batches(passed)? {
         let batch = batch?;
@@ -143,7 +135,7 @@ pub(super) fn count<T: 'static>(passed: Passed, _: &[u8]) -> Result<Passed> {
 }
 
 /// Ends in a list of one element or none, which unlike an `Option` keeps an element that is `None`.
-fn fold<T: Element>(
+fn fold<T: Serialize + 'static>(
     passed: Passed,
     name: &str,
     fold: impl Fn(Vec<T>) -> Result<Option<T>>,
@@ -157,7 +149,10 @@ fn fold<T: Element>(
     finish(&so_far.as_slice())
 }
 
-pub(super) fn extreme<T: Element + PartialOrd>(passed: Passed, argument: &[u8]) -> Result<Passed> {
+pub(super) fn extreme<T: Serialize + PartialOrd + 'static>(
+    passed: Passed,
+    argument: &[u8],
+) -> Result<Passed> {
     let is_max = decode(argument)?;
     fold::<T>(passed, if is_max { "max" } else { "min" }, |batch| Ok(pick(batch, is_max)))
 }

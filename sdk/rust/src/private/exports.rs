@@ -13,7 +13,7 @@ use super::transformer::exports::elements::atom::transforms;
 use super::wit::http;
 use super::wit::scopes::ScopeInfo;
 use super::worker::exports::elements::atom::jobs::{self, Job};
-use super::{Description, Operation};
+use super::{Description, Operation, StageTable};
 use crate::http::{Decision, Request, Response};
 use crate::messages::Message;
 use crate::{Error, Result};
@@ -65,6 +65,8 @@ pub trait Listener: Atom {
 
 pub trait Transformer: Atom {
     const TRANSFORMS: &'static [&'static str];
+
+    fn stages() -> StageTable;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -205,7 +207,7 @@ impl<A: Transformer> transforms::Guest for Export<A> {
     }
 
     fn run(segment: Vec<u8>) -> Result<Vec<u8>> {
-        crate::catalyst::run_segment(&segment)
+        A::stages().run(&segment)
     }
 }
 

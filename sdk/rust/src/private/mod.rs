@@ -24,6 +24,9 @@ pub use self::exports::{
     Transformer, Worker, parse_config, with_atom,
 };
 pub use self::operation::{Of, Operation, Statuses, Undocumented};
+pub use crate::__stage_table as stage_table;
+pub use crate::catalyst::offer::{Decline, Offer};
+pub use crate::catalyst::table::StageTable;
 use crate::{Error, ErrorKind, Provision, Result};
 
 pub mod errors {

@@ -135,10 +135,13 @@ pub struct Cursor<T> {
     row: PhantomData<fn() -> T>,
 }
 
-impl<T: DeserializeOwned> Iterator for Cursor<T> {
-    type Item = Result<T>;
+impl<T> Cursor<T> {
+    /// Known once there has been a row.
+    pub(crate) fn columns(&self) -> &[String] {
+        &self.columns
+    }
 
-    fn next(&mut self) -> Option<Result<T>> {
+    pub(crate) fn next_cells(&mut self) -> Option<Result<Vec<Value>>> {
         const PAGE: u32 = 512;
         if self.page.len() == 0 {
             let handle = self.handle.take()?;
@@ -148,7 +151,15 @@ impl<T: DeserializeOwned> Iterator for Cursor<T> {
             }
             self.handle = (self.page.len() > 0).then_some(handle);
         }
-        Some(read(&self.columns, Value::row_from_wit(self.page.next()?)))
+        Some(Ok(Value::row_from_wit(self.page.next()?)))
+    }
+}
+
+impl<T: DeserializeOwned> Iterator for Cursor<T> {
+    type Item = Result<T>;
+
+    fn next(&mut self) -> Option<Result<T>> {
+        Some(self.next_cells()?.and_then(|row| read(&self.columns, row)))
     }
 }
 
