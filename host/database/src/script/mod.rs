@@ -1,6 +1,10 @@
 //! Splits a script at the semicolons that end statements.
 
 mod blocks;
+#[cfg(test)]
+mod fuzz;
+#[cfg(test)]
+mod tests;
 
 use elements_text::Lines;
 

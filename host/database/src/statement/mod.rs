@@ -1,6 +1,8 @@
 //! Statements: checked once, then run any number of times.
 
 pub(crate) mod assignments;
+#[cfg(test)]
+mod fuzz;
 mod guard;
 pub(crate) mod names;
 pub(crate) mod operands;

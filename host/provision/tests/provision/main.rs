@@ -4,6 +4,7 @@ mod atoms;
 mod errors;
 mod files;
 mod folder;
+mod fuzz;
 mod lookups;
 mod manual;
 mod parsers;
