@@ -1,16 +1,20 @@
-//! Stands in for a store whose driver is not in this build, to say so.
+//! Stands in for a built-in whose cargo feature is off, to say so.
 
 use std::sync::Arc;
 
-use elements_drivers::Kind;
 use elements_provision::{Diagnostic, Diagnostics};
 use elements_runtime::{Builtin, Service, Setup};
 
-pub(crate) struct Lacking(pub(crate) Kind);
+#[allow(dead_code, reason = "a build with every feature lacks nothing")]
+pub(crate) fn builtin(name: &'static str) -> Arc<dyn Builtin> {
+    Arc::new(Lacking(name))
+}
+
+struct Lacking(&'static str);
 
 impl Builtin for Lacking {
     fn name(&self) -> &'static str {
-        self.0.name()
+        self.0
     }
 
     fn config_schema(&self) -> serde_json::Value {
@@ -18,7 +22,7 @@ impl Builtin for Lacking {
     }
 
     fn configure(&self, setup: Setup<'_>) -> Result<Arc<dyn Service>, Diagnostics> {
-        let (cause, remedy) = self.0.lacking();
+        let (cause, remedy) = elements_drivers::lacking_feature(self.0);
         Err(Diagnostic::new(cause, &setup.declaration.source_place).help(remedy).into())
     }
 }
@@ -34,7 +38,7 @@ mod tests {
         let (file, mut options) = (tempfile::NamedTempFile::new().unwrap(), Options::default());
         let provision = "atoms: {graph: {use: neo4j, config: {url: 'bolt://127.0.0.1'}}}";
         std::fs::write(&file, provision).unwrap();
-        options.builtins = Kind::ALL.map(|kind| Arc::new(Lacking(kind)) as _).into();
+        options.builtins = vec![builtin("neo4j")];
         let loaded = Host::new(options).unwrap().load(file.path(), &[]).await;
         let message = loaded.err().unwrap().to_string();
         assert!(message.contains("feature") && message.contains("`neo4j`"), "{message}");

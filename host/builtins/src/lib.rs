@@ -1,44 +1,21 @@
-//! The built-in atoms of Elements, one folder each.
+//! The built-in atoms of Elements. Each is a crate in a folder of its own, and this one gathers them.
 
-#[cfg(feature = "cassandra")]
-mod cassandra;
-pub mod cluster;
-mod files;
-pub mod http_server;
-pub mod jobs;
+mod cluster_parts;
 mod lacking;
-#[cfg(feature = "mongodb")]
-mod mongodb;
-#[cfg(feature = "neo4j")]
-mod neo4j;
-mod quantity;
-pub mod sql;
 
 use std::sync::Arc;
 
+pub use elements_builtin_cluster as cluster;
+pub use elements_builtin_http_server as http_server;
+pub use elements_builtin_jobs as jobs;
+pub use elements_builtin_sql as sql;
 use elements_runtime::Builtin;
 
 /// Every built-in, for [`elements_runtime::Options`].
 pub fn all() -> Vec<Arc<dyn Builtin>> {
-    let mut all: Vec<Arc<dyn Builtin>> = vec![
-        #[cfg(feature = "cassandra")]
-        cassandra::builtin(),
-        Arc::new(cluster::ClusterBuiltin),
-        Arc::new(files::FilesBuiltin::default()),
-        Arc::new(http_server::HttpBuiltin::default()),
-        Arc::new(jobs::JobsBuiltin::default()),
-        #[cfg(feature = "mongodb")]
-        mongodb::builtin(),
-        #[cfg(feature = "neo4j")]
-        neo4j::builtin(),
-        Arc::new(sql::SqlBuiltin),
-    ];
-    for kind in elements_drivers::Kind::ALL {
-        if all.iter().all(|builtin| builtin.name() != kind.name()) {
-            all.push(Arc::new(lacking::Lacking(kind)));
-        }
-    }
-    all
+    // The build script lists the dependencies that are built-ins.
+    let all = include!(concat!(env!("OUT_DIR"), "/builtins.rs"));
+    all.into_iter().map(cluster_parts::add).collect()
 }
 
 /// The manual's example of embedding, as a doc test.

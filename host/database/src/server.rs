@@ -68,13 +68,13 @@ pub(crate) async fn read<Summary: Default, Row, Cancel: Future<Output = ()>>(
 pub(crate) async fn conclude<Summary, Row>(
     mut results: Results<'_, Summary, Row>,
     decisive: usize,
-    shows_residue: impl Fn(&Row) -> bool,
+    shows_session_state: impl Fn(&Row) -> bool,
 ) -> Result<Condition, Error> {
     let (mut succeeded, mut condition) = (0, Condition::Clean);
     while let Some(result) = results.next().await {
         match result {
             Ok(Either::Left(_)) => succeeded += 1,
-            Ok(Either::Right(row)) if shows_residue(&row) => condition = Condition::Soiled,
+            Ok(Either::Right(row)) if shows_session_state(&row) => condition = Condition::Soiled,
             Ok(Either::Right(_)) => {}
             Err(error) if succeeded < decisive => return Err(from_driver(error)),
             Err(error) => {

@@ -44,10 +44,14 @@ impl Kind {
 
     /// What a build without its driver says: the cause, and a remedy.
     pub fn lacking(self) -> (String, String) {
-        let name = self.name();
-        (
-            format!("this build lacks the cargo feature `{name}`"),
-            format!("build with `--features {name}`, or use a release, which has it"),
-        )
+        lacking_feature(self.name())
     }
+}
+
+/// What a build without the cargo feature `name` says: the cause, and a remedy.
+pub fn lacking_feature(name: &str) -> (String, String) {
+    (
+        format!("this build lacks the cargo feature `{name}`"),
+        format!("build with `--features {name}`, or use a release, which has it"),
+    )
 }

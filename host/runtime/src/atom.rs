@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant, SystemTime};
 
 use elements_provision::{Declaration, Lifetime};
-use elements_scope::{Caller, Cancel, Deadline, Failure, Kind, Resources, Scope, Terms};
+use elements_scope::{Deadline, Failure, Kind, Resources, Scope, Terms};
 use wasmtime::component::{ComponentExportIndex, ComponentNamedList, Lift, Lower, Val};
 
 use crate::call::Call;
@@ -13,7 +13,7 @@ use crate::component::Compiled;
 use crate::engine::INSTANCE_SLOTS;
 use crate::guest::Profile;
 use crate::manager::{ResourceManager, stopped};
-use crate::{Guest, Probe, RecentFailure, Reservation};
+use crate::{AtomCall, Guest, Probe, RecentFailure, Reservation, Scoping};
 
 /// An exported function whose type has been checked. See [`Probe::export`].
 #[derive(Clone, Copy)]
@@ -45,55 +45,7 @@ pub struct Atom {
     compiled: Arc<Compiled>,
     profile: Arc<Profile>,
     /// How many instances a call may need: this atom's, the providers' and all that they reach.
-    instances: u32,
-}
-
-/// Who opens the scopes of a call.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Scoping {
-    /// The host, unless the atom is a singleton.
-    Host,
-    /// The atom.
-    Own,
-}
-
-/// What a built-in asks of an atom.
-#[non_exhaustive]
-pub struct Errand {
-    /// The work, such as `POST /bank/transfers`.
-    pub operation: Arc<str>,
-    /// Who opens its scopes.
-    pub scoping: Scoping,
-    /// Set when whoever waits for it goes away.
-    pub cancel: Cancel,
-    /// Who that is, if it has proved that.
-    pub caller: Option<Arc<Caller>>,
-    instances: u32,
-    needs_admission: bool,
-}
-
-impl Errand {
-    /// For nobody in particular.
-    pub fn new(operation: impl Into<Arc<str>>, scoping: Scoping, cancel: Cancel) -> Self {
-        Self {
-            operation: operation.into(),
-            scoping,
-            cancel,
-            caller: None,
-            instances: 0,
-            needs_admission: true,
-        }
-    }
-
-    /// For work that admitted calls wait for, and of which the built-in runs only so much at once.
-    pub fn skip_admission(&mut self) {
-        self.needs_admission = false;
-    }
-
-    /// Makes room for an atom that is called through [`Entry::beside`].
-    pub fn involve(&mut self, atom: &Atom) {
-        self.instances = self.instances.saturating_add(atom.instances);
-    }
+    pub(crate) instances: u32,
 }
 
 impl Atom {
@@ -157,19 +109,19 @@ impl Atom {
     ///
     /// # Cancel safety
     ///
-    /// Dropping the future during a commit leaves its outcome unknown: wrap it in
-    /// [`elements_scope::cancel_on_drop`].
+    /// Dropping the future during a commit leaves its outcome unknown. [`Self::call`] has no such
+    /// risk, and is what a built-in should use.
     pub async fn run<T, F>(
         &self,
-        errand: Errand,
+        request: AtomCall,
         work: impl FnMut(Entry) -> F,
     ) -> Result<T, Failure>
     where
         F: Future<Output = Result<T, Failure>>,
     {
         let (manager, began) = (self.manager.upgrade().ok_or_else(stopped)?, Instant::now());
-        let (operation, cancel) = (errand.operation.clone(), errand.cancel.clone());
-        let call = pin!(self.admit_and_run(&manager, errand, work));
+        let (operation, cancel) = (request.operation.clone(), request.cancel.clone());
+        let call = pin!(self.admit_and_run(&manager, request, work));
         let (mut call, mut stopping) =
             (pin!(manager.cpu.run(call)), pin!(manager.cancelled.cancelled()));
         let mut stopped = false;
@@ -190,7 +142,7 @@ impl Atom {
     async fn admit_and_run<T, F>(
         &self,
         manager: &Arc<ResourceManager>,
-        Errand { operation, scoping, cancel, caller, instances, needs_admission }: Errand,
+        AtomCall { operation, scoping, cancel, caller, instances, needs_admission }: AtomCall,
         mut work: impl FnMut(Entry) -> F,
     ) -> Result<T, Failure>
     where

@@ -5,18 +5,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use elements_provision::{Declaration, Diagnostic, Diagnostics, Place, Secrets};
+use elements_provision::{Diagnostics, Place};
 use elements_scope::{
-    Caller, EffectEntry, Failure, Kind, LastingEffect, ResourceProvider, Resources, Role,
+    Caller, EffectEntry, Failure, Kind, LastingEffect, ResourceProvider, Resources,
 };
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 use wasmtime::component::types::ComponentFunc;
 use wasmtime::component::{Linker, Val};
 
 use crate::call::Call;
-use crate::manager::ResourceManager;
-use crate::{Atom, Guest, Metrics, Probe};
+use crate::{Attachment, Capabilities, Guest, Metrics, Probe, Setup};
 
 /// A kind of built-in atom. One value serves the whole process.
 #[async_trait]
@@ -31,6 +29,16 @@ pub trait Builtin: Send + Sync {
 
     /// The interfaces that it calls on the atoms that export them, with their versions.
     fn drives(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Whether a provision may declare it only once.
+    fn is_unique(&self) -> bool {
+        false
+    }
+
+    /// The built-ins that its atom also is, in a provision that does not declare them.
+    fn parts(&self) -> &[Part] {
         &[]
     }
 
@@ -55,42 +63,20 @@ pub trait Builtin: Send + Sync {
     }
 }
 
-/// What a built-in is configured from.
-pub struct Setup<'a> {
-    /// The name of the provision.
-    pub provision: &'a Arc<str>,
-    /// Equal for the provisions that share their free ports: the versions of one, or neighbours.
-    pub group: u64,
-    /// Differs for each atom of the provision: the key for the service's slots and hints.
-    pub id: usize,
-    /// What the provision says.
-    pub declaration: &'a Declaration,
-    /// What must stay out of the log.
-    pub secrets: &'a Arc<Secrets>,
-    pub(crate) config: &'a Value,
+/// A built-in that comes with another, so that a feature can become a built-in of its own and
+/// older provisions keep working.
+pub struct Part {
+    /// The key of the other's `config` that holds its own. The other's schema must have it.
+    pub key: &'static str,
+    /// What it is.
+    pub builtin: Arc<dyn Builtin>,
 }
 
-impl Setup<'_> {
-    /// The configuration, which has passed the schema.
-    pub fn config<T: DeserializeOwned>(&self) -> Result<T, Diagnostics> {
-        serde_path_to_error::deserialize(self.config).map_err(|error| {
-            let path: Vec<_> =
-                error.path().iter().map(|key| key.to_string().replace(['[', ']'], "")).collect();
-            let path: Vec<_> = path.iter().map(String::as_str).collect();
-            self.error(&path, error.inner()).help("correct the value, or leave the key out").into()
-        })
-    }
-
-    /// The file or folder that the value `name` at a key of the configuration stands for.
-    pub fn file(&self, path: &[&str], name: &str) -> PathBuf {
-        self.declaration.config.base_of(path).join(name)
-    }
-
-    /// An error at a key of the configuration.
-    pub fn error(&self, path: &[&str], message: impl std::fmt::Display) -> Diagnostic {
-        let message = format!("`{}.{}`: {message}", self.declaration.name, path.join("."));
-        Diagnostic::new(message, &self.declaration.config.place(path))
-    }
+/// The name of the built-in that `kind` is a part of.
+pub(crate) fn whole_of(builtins: &[Arc<dyn Builtin>], kind: &str) -> Option<&'static str> {
+    let has_it =
+        |whole: &&Arc<dyn Builtin>| whole.parts().iter().any(|part| part.builtin.name() == kind);
+    builtins.iter().find(has_it).map(|whole| whole.name())
 }
 
 /// Something that only one atom of the process may have, such as a route.
@@ -145,6 +131,9 @@ pub trait Service: Any + Send + Sync {
     fn provider(self: Arc<Self>) -> Option<Arc<dyn ResourceProvider>> {
         None
     }
+
+    /// Adds what it does for other built-ins, which find it in their [`Attachment`].
+    fn provide(self: Arc<Self>, _capabilities: &mut Capabilities) {}
 
     /// Meets the atoms that are wired to it, still without touching a store or a socket.
     async fn attach(&self, _attachment: Attachment<'_>) -> Result<(), Diagnostics> {
@@ -208,67 +197,4 @@ pub trait Service: Any + Send + Sync {
 
     /// After the atoms that depend on it have shut down.
     async fn shutdown(&self) {}
-}
-
-/// A service's view of its wired provision.
-pub struct Attachment<'a> {
-    /// The components that import from it or export to it.
-    pub atoms: Vec<Atom>,
-    pub(crate) manager: &'a Arc<ResourceManager>,
-    pub(crate) index: usize,
-}
-
-impl Attachment<'_> {
-    /// The built-ins of type `T` that it can see, by name.
-    pub fn services<T: Service>(&self) -> Vec<(&str, Arc<T>)> {
-        let own = &self.manager.nodes[self.index].declaration;
-        let visible = self.manager.nodes.iter().filter(|node| own.sees(&node.declaration));
-        visible.filter_map(|node| Some((&*node.name, node.service_as()?))).collect()
-    }
-
-    /// The provision's built-ins of type `T`, also those that are private to other files.
-    pub fn all_services<T: Service>(&self) -> Vec<Arc<T>> {
-        self.manager.nodes.iter().filter_map(|node| node.service_as()).collect()
-    }
-
-    /// How many stores the provision has, of all kinds.
-    pub fn stores(&self) -> usize {
-        let services = self.manager.nodes.iter().filter_map(|node| node.service());
-        let providers = services.filter_map(|service| service.clone().provider());
-        providers.filter(|provider| provider.role() != Role::Participant).count()
-    }
-
-    /// Whether any component of the provision can open a scope of its own.
-    pub fn has_nested_scopes(&self) -> bool {
-        let mut components = self.manager.nodes.iter().filter_map(|node| node.component());
-        components.any(|component| component.compiled.shape.opens_scopes)
-    }
-
-    /// The component called `name` that it can see, whether or not that is wired to it.
-    pub fn atom(&self, name: &str) -> Option<Atom> {
-        let (nodes, own) = (&self.manager.nodes, &self.manager.nodes[self.index].declaration);
-        Atom::new(
-            self.manager,
-            nodes.iter().position(|node| *node.name == *name && own.sees(&node.declaration))?,
-        )
-    }
-
-    /// Whether it is the one to call the export `interface` of `atom`.
-    pub fn drives(&self, atom: &Atom, interface: &str) -> bool {
-        let mut drivers =
-            self.manager.nodes[atom.index].component().into_iter().flat_map(|atom| &atom.drivers);
-        drivers.any(|(name, driver)| *driver == self.index && name.is_called(interface))
-    }
-
-    /// Whether it stands behind the import `interface` of `atom`.
-    pub fn offers_to(&self, atom: &Atom, interface: &str) -> bool {
-        let binding =
-            self.manager.import_of(atom.index, interface).ok().and_then(|(_, binding)| binding);
-        binding.is_some_and(|binding| binding.target == self.index)
-    }
-
-    /// Whether some atom failed to load, so that its absence is no news.
-    pub fn is_incomplete(&self) -> bool {
-        self.manager.nodes.iter().any(|node| node.component().is_none() && node.service().is_none())
-    }
 }

@@ -13,7 +13,7 @@ use wasmtime::component::{ComponentExportIndex, ComponentNamedList, Lift, Lower,
 
 use crate::errors::Error;
 use crate::instance::{Instance, Instances};
-use crate::manager::{Keeper, ResourceManager};
+use crate::manager::{ResourceManager, Reuse};
 use crate::tenancy::within_cpu_time;
 use crate::{Export, Guest};
 
@@ -251,19 +251,19 @@ impl Call {
 
     async fn lease(&self) -> Result<Lease<'_>, Failure> {
         let atom = self.atom();
-        let (kept, turn) = match &self.manager.component(atom)?.keeper {
-            Keeper::Nobody => (self.instances.take(atom), None),
-            Keeper::Pool(pool) => match self.instances.take(atom) {
+        let (kept, turn) = match &self.manager.component(atom)?.reuse {
+            Reuse::Never => (self.instances.take(atom), None),
+            Reuse::Pool(pool) => match self.instances.take(atom) {
                 Some(instance) => (Some(instance), None),
                 None => (pool.take().await, None),
             },
-            Keeper::Singleton(_) if self.chain.atoms().skip(1).any(|caller| caller == atom) => {
+            Reuse::Singleton(_) if self.chain.atoms().skip(1).any(|caller| caller == atom) => {
                 let name = &self.manager.nodes[atom].name;
                 let message =
                     format!("the singleton `{name}` is called while it waits for that call");
                 return Err(Failure::new(Kind::Invalid, message));
             }
-            Keeper::Singleton(instance) => {
+            Reuse::Singleton(instance) => {
                 let mut turn = self.wait_for_turn(instance.lock()).await?;
                 // A client that goes away must not cost everybody the singleton's state.
                 (turn.take(), Some((turn, self.cancel.shield())))
@@ -301,9 +301,9 @@ impl Call {
 
     async fn instantiate(&self) -> Result<Instance, Failure> {
         let atom = self.manager.component(self.atom())?;
-        let seat = atom.profile.budget.seat(atom.compiled.seats)?;
+        let slots = atom.profile.budget.claim_slots(atom.compiled.instance_slots)?;
         let mut instance = Instance::new(&atom.compiled.pre, atom.profile.clone()).await?;
-        instance.seat = Some(seat);
+        instance.slots = Some(slots);
         tracing::trace!(atom = &*atom.profile.name, "made an instance");
         if let Some(lifecycle) = &atom.compiled.lifecycle {
             let call = Self { scope: None, caller: None, initializing: true, ..self.clone() };
@@ -315,7 +315,7 @@ impl Call {
                 Failure::new(Kind::Failed, message)
             })?;
         }
-        if let Keeper::Pool(pool) = &atom.keeper
+        if let Reuse::Pool(pool) = &atom.reuse
             && let Some(snapshot) = &pool.snapshot
         {
             snapshot.take(&mut instance).await?;

@@ -65,7 +65,7 @@ impl Tenant {
 pub struct Host {
     pub(crate) options: Options,
     pub(crate) cpu: Arc<Cpu>,
-    pub(crate) seats: Arc<Slots>,
+    pub(crate) instance_slots: Arc<Slots>,
     pub(crate) running_slots: Arc<Slots>,
     pub(crate) idle_slots: Arc<Semaphore>,
     /// By the size of the stack.
@@ -75,12 +75,17 @@ pub struct Host {
 impl Host {
     /// Call it on the runtime that will run the provisions. Fails if the machine cannot run
     /// WebAssembly, or two built-ins offer one interface.
-    pub fn new(options: Options) -> Result<Self, Diagnostics> {
+    pub fn new(mut options: Options) -> Result<Self, Diagnostics> {
         crate::tls::choose_provider();
+        let parts = options.builtins.iter().flat_map(|builtin| builtin.parts());
+        let is_listed = |name| options.builtins.iter().any(|builtin| builtin.name() == name);
+        let unlisted = parts.filter(|part| !is_listed(part.builtin.name()));
+        let unlisted = Vec::from_iter(unlisted.map(|part| part.builtin.clone()));
+        options.builtins.extend(unlisted);
         let host = Self {
             options,
             cpu: Cpu::new(),
-            seats: Arc::new(Slots::new(INSTANCE_SLOTS)),
+            instance_slots: Arc::new(Slots::new(INSTANCE_SLOTS)),
             // The remaining quarter is for singletons, nested scopes and hooks.
             running_slots: Arc::new(Slots::new(INSTANCE_SLOTS / 2)),
             idle_slots: Arc::new(Semaphore::new(IDLE_SLOTS as usize)),

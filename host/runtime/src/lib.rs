@@ -6,6 +6,8 @@
 
 mod application;
 mod atom;
+mod atom_call;
+mod attachment;
 mod builtin;
 mod call;
 mod component;
@@ -19,15 +21,18 @@ mod manager;
 mod metrics;
 mod provider;
 mod provision;
+pub mod quantity;
 mod report;
+mod setup;
 mod tenancy;
-
 pub mod trace;
 mod wiring;
 
 pub use application::Application;
-pub use atom::{Atom, Declared, Entry, Errand, Export, Scoping};
-pub use builtin::{Attachment, Builtin, Claim, Invocation, Service, Setup};
+pub use atom::{Atom, Declared, Entry, Export};
+pub use atom_call::{AtomCall, Errand, Scoping, Work};
+pub use attachment::{Attachment, Capabilities};
+pub use builtin::{Builtin, Claim, Invocation, Part, Service};
 pub use component::{Offered, Probe};
 pub use elements_tls as tls;
 pub use engine::Compiler;
@@ -37,4 +42,5 @@ pub use host::{Host, Options, Tenant};
 pub use metrics::Metrics;
 pub use provision::{Overlap, Provision};
 pub use report::{AtomFigures, AtomReport, Inspection};
+pub use setup::{ConfigKey, Setup};
 pub use tenancy::{RecentFailure, Reservation};

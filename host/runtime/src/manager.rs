@@ -20,12 +20,12 @@ use crate::instance::{Instance, Pool};
 use crate::interface::InterfaceName;
 use crate::provider::ComponentProvider;
 use crate::wiring::{self, Binding};
-use crate::{Builtin, Export, Service};
+use crate::{Capabilities, Export, Service};
 
-/// Who keeps an atom's instance between calls, as its `lifetime` says.
-pub(crate) enum Keeper {
+/// How an atom's instances are used again, as its `lifetime` says.
+pub(crate) enum Reuse {
     /// For the lifetime `scope`, where an instance cannot be restored.
-    Nobody,
+    Never,
     Pool(Arc<Pool>),
     Singleton(tokio::sync::Mutex<Option<Instance>>),
 }
@@ -34,7 +34,7 @@ pub(crate) struct ComponentAtom {
     pub(crate) compiled: Arc<Compiled>,
     pub(crate) profile: Arc<Profile>,
     pub(crate) config_json: String,
-    pub(crate) keeper: Keeper,
+    pub(crate) reuse: Reuse,
     /// One for each of the component's imports.
     pub(crate) bindings: Vec<Option<Binding>>,
     /// The exports that built-ins call, and which one calls each.
@@ -42,10 +42,12 @@ pub(crate) struct ComponentAtom {
 }
 
 pub(crate) struct BuiltinAtom {
-    pub(crate) kind: Arc<dyn Builtin>,
+    /// The built-in that is declared, then its [parts](crate::Part).
+    pub(crate) kinds: Vec<&'static str>,
     pub(crate) offers: Vec<InterfaceName>,
-    /// Absent if its configuration is wrong.
-    pub(crate) service: Option<Arc<dyn Service>>,
+    /// One for each kind, or none if its configuration is wrong.
+    pub(crate) services: Vec<Arc<dyn Service>>,
+    pub(crate) capabilities: Capabilities,
 }
 
 pub(crate) enum Body {
@@ -74,11 +76,22 @@ impl Node {
     }
 
     pub(crate) fn service(&self) -> Option<&Arc<dyn Service>> {
-        self.builtin()?.service.as_ref()
+        self.services().first()
+    }
+
+    pub(crate) fn services(&self) -> &[Arc<dyn Service>] {
+        self.builtin().map_or(&[], |builtin| &builtin.services)
+    }
+
+    pub(crate) fn capability<C: ?Sized + 'static>(&self) -> Option<Arc<C>> {
+        self.builtin()?.capabilities.get()
     }
 
     pub(crate) fn service_as<T: Service>(&self) -> Option<Arc<T>> {
-        (self.service()?.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
+        let typed = |service: &Arc<dyn Service>| {
+            (service.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
+        };
+        self.services().iter().find_map(typed)
     }
 
     pub(crate) fn offers(&self) -> impl Iterator<Item = &InterfaceName> {
@@ -130,8 +143,8 @@ impl ResourceManager {
     }
 
     pub(crate) fn pool_of(&self, atom: usize) -> Option<Arc<Pool>> {
-        match &self.nodes[atom].component()?.keeper {
-            Keeper::Pool(pool) => Some(pool.clone()),
+        match &self.nodes[atom].component()?.reuse {
+            Reuse::Pool(pool) => Some(pool.clone()),
             _ => None,
         }
     }
@@ -197,11 +210,8 @@ impl ResourceManager {
         }
         let active =
             self.nodes.iter().enumerate().filter(|(_, node)| node.active.load(Ordering::Acquire));
-        let list = active.filter_map(|(atom, node)| -> Option<Arc<dyn ResourceProvider>> {
-            let Some(component) = node.component() else {
-                return node.service()?.clone().provider();
-            };
-            let exports = component.compiled.provider?;
+        let of_component = |atom: usize, node: &Node| -> Option<Arc<dyn ResourceProvider>> {
+            let exports = node.component()?.compiled.provider?;
             if opener.is_some_and(|chain| chain.atoms().any(|caller| caller == atom)) {
                 return None;
             }
@@ -213,6 +223,11 @@ impl ResourceManager {
                 exports,
                 opener: opener.cloned(),
             }))
+        };
+        let list = active.flat_map(|(atom, node)| {
+            let of_services =
+                node.services().iter().filter_map(|service| service.clone().provider());
+            of_services.chain(of_component(atom, node))
         });
         Providers::of(self.name.clone(), list.collect(), self.background.clone())
     }

@@ -61,7 +61,7 @@ impl Metrics {
                 );
                 self.gather_atom(&component.profile.budget.figures);
             }
-            node.service().into_iter().for_each(|service| service.metrics(self));
+            node.services().iter().for_each(|service| service.metrics(self));
         }
     }
 

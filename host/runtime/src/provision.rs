@@ -6,7 +6,7 @@ use elements_provision::{Diagnostic, Diagnostics};
 use elements_scope::Failure;
 
 use crate::component::Hook;
-use crate::manager::{Body, ComponentAtom, Node, ResourceManager};
+use crate::manager::{ComponentAtom, Node, ResourceManager};
 use crate::{Atom, AtomReport, Attachment, Claim, Metrics, RecentFailure, Service};
 
 /// A provision that is checked and wired. An [`Application`](crate::Application) runs it.
@@ -24,8 +24,10 @@ impl Provision {
         order: Vec<usize>,
         errors: &mut Diagnostics,
     ) -> Self {
-        for (index, node) in manager.nodes.iter().enumerate() {
-            let Some(service) = node.service() else { continue };
+        let nodes = manager.nodes.iter().enumerate();
+        let services = nodes
+            .flat_map(|(index, node)| node.services().iter().map(move |service| (index, service)));
+        for (index, service) in Vec::from_iter(services) {
             let is_wired = |component: &ComponentAtom| {
                 component.bindings.iter().flatten().any(|binding| binding.target == index)
                     || component.drivers.iter().any(|(_, driver)| *driver == index)
@@ -41,7 +43,7 @@ impl Provision {
         let claims: Vec<_> = manager
             .nodes
             .iter()
-            .filter_map(Node::service)
+            .flat_map(Node::services)
             .flat_map(|service| service.claims())
             .collect();
         errors.extend(clashes(&claims));
@@ -105,7 +107,7 @@ impl Provision {
     }
 
     pub(crate) fn all_services(&self) -> impl Iterator<Item = &Arc<dyn Service>> {
-        self.manager.nodes.iter().filter_map(Node::service)
+        self.manager.nodes.iter().flat_map(Node::services)
     }
 
     pub(crate) fn claims(&self) -> &[Claim] {
@@ -131,21 +133,20 @@ impl Provision {
 
     async fn run_hook(&self, index: usize, hook: Hook) -> Result<(), Failure> {
         let node = &self.manager.nodes[index];
-        match (&node.body, node.service(), hook) {
-            (Body::Component(component), ..) => match &component.compiled.lifecycle {
-                Some(lifecycle) => {
-                    self.manager.call_hook(index, hook.name(), lifecycle.hook(hook)).await
-                }
-                None => Ok(()),
-            },
-            (_, Some(service), Hook::PostInit) => service.post_init().await,
-            (_, Some(service), Hook::Start) => service.start().await,
-            (_, Some(service), Hook::Shutdown) => {
-                service.shutdown().await;
-                Ok(())
-            }
-            _ => Ok(()),
+        if let Some(lifecycle) = node.component().and_then(|atom| atom.compiled.lifecycle.as_ref())
+        {
+            return self.manager.call_hook(index, hook.name(), lifecycle.hook(hook)).await;
         }
+        // Parts go first, so that a cluster is joined only by a host that is otherwise ready.
+        for service in node.services().iter().rev() {
+            match hook {
+                Hook::PostInit => service.post_init().await?,
+                Hook::Start => service.start().await?,
+                Hook::Shutdown => service.shutdown().await,
+                Hook::Launched => {}
+            }
+        }
+        Ok(())
     }
 
     /// Shuts down the atoms that had started, in reverse order.

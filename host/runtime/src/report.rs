@@ -65,7 +65,8 @@ impl AtomReport {
     pub(crate) fn of(index: usize, manager: &ResourceManager) -> Self {
         let (node, mut links) = (&manager.nodes[index], Vec::new());
         let name_of = |index: usize| &*manager.nodes[index].name;
-        let mut facts = node.service().map(|service| service.summary()).unwrap_or_default();
+        let mut facts: Vec<_> =
+            node.services().iter().flat_map(|service| service.summary()).collect();
         if let Some(component) = node.component() {
             let compiled = &component.compiled;
             facts.push(format!(

@@ -270,8 +270,8 @@ impl Session {
             sql.extend(["; ", &self.own_timeouts.sql(Timeouts::default())]);
         }
         let results = self.connection.fetch_many(AssertSqlSafe(sql));
-        let shows_residue = |row: &MySqlRow| !matches!(row.try_get_unchecked(0), Ok("0"));
-        let condition = server::conclude(results, 1, shows_residue).await?;
+        let shows_session_state = |row: &MySqlRow| !matches!(row.try_get_unchecked(0), Ok("0"));
+        let condition = server::conclude(results, 1, shows_session_state).await?;
         (self.called_unknown, self.has_timeouts, self.row_changes_before) = (false, false, None);
         self.connection.shrink_buffers();
         Ok(condition)

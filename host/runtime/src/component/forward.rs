@@ -10,7 +10,7 @@ use crate::{Guest, Invocation};
 /// Defines the imports that other components serve. Which one does is looked up on each call, so
 /// that every provision can share the linked component.
 pub(super) fn link(linker: &mut Linker<Guest>, shape: &Shape) -> wasmtime::Result<()> {
-    for (import, Import { name, builtin, functions }) in shape.imports.iter().enumerate() {
+    for (import, Import { name, builtin, functions, .. }) in shape.imports.iter().enumerate() {
         if builtin.is_some() {
             continue;
         }

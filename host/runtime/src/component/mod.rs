@@ -47,7 +47,7 @@ pub(crate) struct Compiled {
     pub(crate) shape: Shape,
     pub(crate) initial_memory: u64,
     /// The places that an instance takes in the pool, each with one memory and two tables.
-    pub(crate) seats: u32,
+    pub(crate) instance_slots: u32,
     pub(crate) restorer: Option<Restorer>,
     pub(crate) lifecycle: Option<Lifecycle>,
     pub(crate) provider: Option<ProviderExports>,
@@ -139,7 +139,7 @@ impl Loader {
             None => Descriptor::of_standard(&shape),
         };
         let needs = component.resources_required();
-        let seats = needs
+        let instance_slots = needs
             .as_ref()
             .map_or(2, |needs| needs.num_memories.max(needs.num_tables.div_ceil(2)).max(1));
         let initial_memory = needs
@@ -148,7 +148,7 @@ impl Loader {
             .saturating_mul(1 << 16);
         Ok(Compiled {
             initial_memory,
-            seats,
+            instance_slots,
             restorer: Restorer::of(component, &digest),
             digest,
             engine: self.engine.clone(),

@@ -5,6 +5,7 @@ use wasmtime::component::types::{ComponentFunc, ComponentItem};
 
 use super::{Unusable, lifecycle};
 use crate::Builtin;
+use crate::builtin::whole_of;
 use crate::interface::InterfaceName;
 
 /// What every atom has without injection.
@@ -30,6 +31,8 @@ pub(crate) struct Import {
     pub(crate) name: InterfaceName,
     /// The kind of built-in that offers it. Without one, another component must.
     pub(crate) builtin: Option<&'static str>,
+    /// The built-in that this kind is a part of.
+    pub(crate) whole: Option<&'static str>,
     pub(crate) functions: Vec<(String, ComponentFunc)>,
 }
 
@@ -124,7 +127,8 @@ impl Shape {
             let cause = format!("it imports {name}, and a WIT resource cannot pass between atoms");
             return Err(Unusable::new(cause, "pass a key or a record instead of the resource"));
         } else {
-            self.imports.push(Import { name, builtin, functions });
+            let whole = builtin.and_then(|kind| whole_of(builtins, kind));
+            self.imports.push(Import { name, builtin, whole, functions });
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ mod outbound;
 mod output;
 mod profile;
 mod registry;
-mod residue;
+mod restorability;
 mod scopes;
 mod stdout;
 mod wasi;
@@ -52,7 +52,7 @@ pub struct Guest {
     outbound: Option<Box<outbound::Outbound>>,
     /// Whether it has had an effect, or asked for anything that may change.
     has_reached_out: AtomicBool,
-    handles: residue::Handles,
+    handles: restorability::Handles,
 }
 
 impl Guest {
@@ -72,7 +72,7 @@ impl Guest {
             outbound: None,
             output: None,
             has_reached_out: AtomicBool::new(false),
-            handles: residue::Handles::default(),
+            handles: restorability::Handles::default(),
         };
         let mut store = Store::new(engine, guest);
         store.limiter(|guest| &mut guest.limiter);

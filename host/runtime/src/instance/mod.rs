@@ -16,14 +16,14 @@ pub(crate) use self::pool::{Instances, Pool};
 pub(crate) use self::snapshot::{Restorer, Snapshot};
 use crate::call::Call;
 use crate::guest::Profile;
-use crate::tenancy::Seat;
+use crate::tenancy::SlotClaim;
 use crate::{Export, Guest};
 
 /// One sandbox. After a failed or dropped call it must not be used again.
 pub(crate) struct Instance {
     store: Store<Guest>,
     component: wasmtime::component::Instance,
-    pub(crate) seat: Option<Seat>,
+    pub(crate) slots: Option<SlotClaim>,
     /// The size of its memory at the point that a [`Snapshot`] can put it back to.
     marked_size: Option<u64>,
 }
@@ -36,7 +36,7 @@ impl Instance {
         let mut store = Guest::store(pre.engine(), profile);
         let component = pre.instantiate_async(&mut store).await;
         let component = store.data_mut().leave(component).await?;
-        Ok(Self { store, component, seat: None, marked_size: None })
+        Ok(Self { store, component, slots: None, marked_size: None })
     }
 
     /// A memory cannot shrink, so one that has grown cannot be put back.

@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Instance, Snapshot};
 use crate::engine::IDLE_SLOTS;
-use crate::tenancy::{Budget, Seat};
+use crate::tenancy::{Budget, SlotClaim};
 
 const MOST_IDLE: usize = 64;
 /// An instance that only waits to be restored is dropped once it was not needed for this long.
@@ -76,11 +76,11 @@ impl Pool {
             // One that saw an abort may remember work that was undone.
             None => committed && self.budget.is_used_at_most(2),
         };
-        let seats = instance.seat.as_ref().map_or(1, Seat::count);
+        let instance_slots = instance.slots.as_ref().map_or(1, SlotClaim::count);
         let mut idle = self.idle.lock();
         if is_wanted
             && idle.instances.len() < MOST_IDLE
-            && let Ok(permit) = self.room.clone().try_acquire_many_owned(seats)
+            && let Ok(permit) = self.room.clone().try_acquire_many_owned(instance_slots)
         {
             idle.instances.push((THREAD.with(|id| *id), instance, permit));
             if self.snapshot.is_some()

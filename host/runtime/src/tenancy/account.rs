@@ -36,7 +36,7 @@ pub struct RecentFailure {
 #[derive(Default)]
 pub(crate) struct Account {
     pub(crate) memory: AtomicU64,
-    seats: AtomicU32,
+    instance_slots: AtomicU32,
     atoms: Mutex<HashMap<Arc<str>, Arc<Figures>>>,
     failures: Mutex<VecDeque<RecentFailure>>,
 }
@@ -93,7 +93,7 @@ pub(crate) struct Budget {
     pub(crate) figures: Arc<Figures>,
     pub(crate) limit: u64,
     /// The places in the engine's pool.
-    pub(crate) seats: Arc<Slots>,
+    pub(crate) instance_slots: Arc<Slots>,
 }
 
 impl Default for Budget {
@@ -102,7 +102,7 @@ impl Default for Budget {
             account: Arc::default(),
             figures: Arc::default(),
             limit: u64::MAX,
-            seats: Arc::new(Slots::new(0)),
+            instance_slots: Arc::new(Slots::new(0)),
         }
     }
 }
@@ -114,14 +114,14 @@ impl Budget {
 
     /// Takes places in the pool for one instance. Admission goes by an estimate, which calls by
     /// name and nested scopes can exceed; this is what keeps them from crowding others out.
-    pub(crate) fn seat(self: &Arc<Self>, count: u32) -> Result<Seat, Failure> {
-        if !self.seats.claim(&self.account.seats, count) {
+    pub(crate) fn claim_slots(self: &Arc<Self>, count: u32) -> Result<SlotClaim, Failure> {
+        if !self.instance_slots.claim(&self.account.instance_slots, count) {
             return Err(Failure::new(
                 Kind::Unavailable,
                 "the provision holds its whole share of the host's instances",
             ));
         }
-        Ok(Seat(self.clone(), count))
+        Ok(SlotClaim(self.clone(), count))
     }
 
     /// Whether the provision uses no more than one part in `parts` of its memory.
@@ -130,17 +130,17 @@ impl Budget {
     }
 }
 
-pub(crate) struct Seat(Arc<Budget>, u32);
+pub(crate) struct SlotClaim(Arc<Budget>, u32);
 
-impl Seat {
+impl SlotClaim {
     pub(crate) fn count(&self) -> u32 {
         self.1
     }
 }
 
-impl Drop for Seat {
+impl Drop for SlotClaim {
     fn drop(&mut self) {
-        self.0.seats.release(&self.0.account.seats, self.1);
+        self.0.instance_slots.release(&self.0.account.instance_slots, self.1);
     }
 }
 

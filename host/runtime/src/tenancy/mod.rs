@@ -6,7 +6,7 @@ mod bucket;
 mod cpu;
 mod slots;
 
-pub(crate) use self::account::{Account, Budget, Figures, LATENCY_BOUNDS, Seat};
+pub(crate) use self::account::{Account, Budget, Figures, LATENCY_BOUNDS, SlotClaim};
 pub use self::account::{RecentFailure, Reservation};
 pub(crate) use self::admission::Admission;
 pub(crate) use self::bucket::Bucket;

@@ -24,7 +24,7 @@ pub(crate) struct Binding {
 pub(crate) fn bind(import: &Import, target: usize, node: &Node) -> Result<Binding, String> {
     let functions = match (&node.body, import.builtin) {
         (Body::Component(offerer), None) => bind_functions(import, &offerer.compiled)?,
-        (Body::Builtin(offerer), Some(kind)) if offerer.kind.name() == kind => Vec::new(),
+        (Body::Builtin(offerer), Some(kind)) if offerer.kinds.contains(&kind) => Vec::new(),
         (Body::Builtin(_), None) if node.serves(&import.name) => Vec::new(),
         _ => return Err("it does not offer the interface".to_owned()),
     };
@@ -119,7 +119,7 @@ impl Injector<'_> {
 
     fn fits(&self, other: usize) -> bool {
         match (&self.nodes[other].body, self.point.builtin) {
-            (Body::Builtin(builtin), Some(kind)) => builtin.kind.name() == kind,
+            (Body::Builtin(builtin), Some(kind)) => builtin.kinds.contains(&kind),
             (Body::Component(component), None) => {
                 component.compiled.shape.export(self.point.name).is_some()
             }

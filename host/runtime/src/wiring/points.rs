@@ -3,6 +3,7 @@ use std::sync::Arc;
 use elements_provision::{Declaration, Diagnostic, Diagnostics, Injection, nearest};
 
 use crate::Builtin;
+use crate::builtin::whole_of;
 use crate::component::{Compiled, Import};
 use crate::interface::InterfaceName;
 
@@ -10,13 +11,21 @@ use crate::interface::InterfaceName;
 pub(super) struct Point<'a> {
     pub(super) name: &'a InterfaceName,
     pub(super) builtin: Option<&'static str>,
+    /// The built-in that this kind is a part of, whose name is a key for it too.
+    whole: Option<&'static str>,
     pub(super) import: Option<&'a Import>,
     pub(super) optional: bool,
 }
 
 impl<'a> Point<'a> {
     fn of_import(import: &'a Import, optional: bool) -> Self {
-        Self { name: &import.name, builtin: import.builtin, import: Some(import), optional }
+        Self {
+            name: &import.name,
+            builtin: import.builtin,
+            whole: import.whole,
+            import: Some(import),
+            optional,
+        }
     }
 
     /// The interface's own name wins over that of the built-in, which covers all of its interfaces.
@@ -27,6 +36,7 @@ impl<'a> Point<'a> {
         find(&|point| point.contains('/') && self.name.is_called(point))
             .or_else(|| find(&|point| self.name.is_called(point)))
             .or_else(|| find(&|point| self.builtin == Some(point)))
+            .or_else(|| find(&|point| self.whole == Some(point)))
     }
 }
 
@@ -46,7 +56,13 @@ pub(super) fn points_of<'a>(
         .flat_map(|builtin| builtin.drives().iter().map(|name| (builtin.name(), *name)));
     let exports = driven.filter_map(|(kind, name)| {
         let name = compiled.shape.export(&InterfaceName::parse(name))?;
-        Some(Point { name, builtin: Some(kind), import: None, optional: true })
+        Some(Point {
+            name,
+            builtin: Some(kind),
+            whole: whole_of(builtins, kind),
+            import: None,
+            optional: true,
+        })
     });
     imports.chain(exports).collect()
 }
@@ -66,15 +82,14 @@ pub(super) fn check_names(
     let atom = &declaration.name;
     let mut known: Vec<_> = points
         .iter()
-        .flat_map(|point| point.builtin.into_iter().chain([point.name.short()]))
+        .flat_map(|point| point.builtin.into_iter().chain(point.whole).chain([point.name.short()]))
         .collect();
     known.sort_unstable();
     known.dedup();
     for Injection { point: key, place, .. } in &declaration.inject {
-        if points
-            .iter()
-            .any(|point| point.name.is_called(key) || point.builtin == Some(key.as_str()))
-        {
+        if points.iter().any(|point| {
+            point.name.is_called(key) || [point.builtin, point.whole].contains(&Some(key.as_str()))
+        }) {
             continue;
         }
         let help = match nearest(key, known.iter().copied()) {
