@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
-use wit_parser::{Resolve, Type, TypeDefKind, TypeOwner};
+use wit_parser::{PackageId, Resolve, Type, TypeDefKind, TypeOwner};
 
 use crate::embedded;
 
 const VERSION: &str = "0.1.0";
+
+/// The version in which users' own WIT names the host's error type, whatever the host's version.
+const FIRST_VERSION: &str = "0.1.0";
 
 /// What an SDK writes to `needs.json`.
 #[derive(Deserialize)]
@@ -107,21 +110,32 @@ impl World {
 fn find(path: &Path, name: &str, module: String, deps: &Path) -> Result<Interface> {
     let mut resolve = Resolve::default();
     let (host, _) = resolve.push_path(deps.join("elements"))?;
+    let mut hosts = vec![host];
+    if VERSION != FIRST_VERSION {
+        let errors = fs::read_to_string(deps.join("elements/errors.wit"))?;
+        let first = format!("package elements:atom@{FIRST_VERSION};\n{errors}");
+        hosts.push(resolve.push_str("errors.wit", &first)?);
+    }
     let (package, sources) = resolve.push_path(path)?;
     let interfaces = &resolve.packages[package].interfaces;
     let Some(&id) = interfaces.get(name) else {
         let known: Vec<_> = interfaces.keys().map(String::as_str).collect();
         bail!("there is no such interface; the WIT has `{}`", known.join("`, `"));
     };
-    for (id, package) in resolve.packages.iter().filter(|(id, _)| *id != host) {
+    let first_errors = format!("elements:atom/errors@{FIRST_VERSION}");
+    for (id, package) in resolve.packages.iter().filter(|(id, _)| !hosts.contains(id)) {
         let folder = deps.join(package.name.to_string().replace([':', '@'], "_"));
         for file in sources.package_paths(id).into_iter().flatten() {
             let name = file.file_name().unwrap_or_default();
-            embedded::write(&folder.join(name), &fs::read_to_string(file)?)?;
+            // With two versions in the world, the bindings would have two error types.
+            let text = fs::read_to_string(file)?.replace(&first_errors, &id_of("errors"));
+            embedded::write(&folder.join(name), &text)?;
         }
     }
 
-    let errors = TypeOwner::Interface(resolve.packages[host].interfaces["errors"]);
+    let errors =
+        |host: &PackageId| TypeOwner::Interface(resolve.packages[*host].interfaces["errors"]);
+    let errors = Vec::from_iter(hosts.iter().map(errors));
     let definition = |mut ty: Option<Type>| {
         while let Some(Type::Id(id)) = ty {
             match &resolve.types[id].kind {
@@ -135,7 +149,7 @@ fn find(path: &Path, name: &str, module: String, deps: &Path) -> Result<Interfac
         name: function.name.clone(),
         fallible: definition(function.result).is_some_and(|result| {
             matches!(&result.kind, TypeDefKind::Result(result)
-                if definition(result.err).is_some_and(|error| error.owner == errors))
+                if definition(result.err).is_some_and(|error| errors.contains(&error.owner)))
         }),
     });
     Ok(Interface {
