@@ -28,6 +28,9 @@ pub trait Builtin: Send + Sync {
     }
 
     /// The interfaces that it calls on the atoms that export them, with their versions.
+    ///
+    /// `NAME-v2` is the successor of `NAME`, and so on. Of those that are listed here, an atom is
+    /// served by the newest that it exports, and only for that one is [`Probe::exports`] true.
     fn drives(&self) -> &'static [&'static str] {
         &[]
     }

@@ -23,6 +23,26 @@ impl InterfaceName {
         self.path.rsplit('/').next().unwrap_or(&self.path)
     }
 
+    /// `sample:utility` in the example above.
+    pub(crate) fn package(&self) -> &str {
+        self.path.split_once('/').map_or("", |(package, _)| package)
+    }
+
+    /// The path that an interface shares with its successors: `a:b/c` for `a:b/c-v2`.
+    pub(crate) fn family(&self) -> &str {
+        self.as_successor().map_or(&self.path, |(family, _)| family)
+    }
+
+    /// Its place in its family, from 1.
+    pub(crate) fn generation(&self) -> u32 {
+        self.as_successor().map_or(1, |(_, generation)| generation)
+    }
+
+    fn as_successor(&self) -> Option<(&str, u32)> {
+        let (family, number) = self.path.rsplit_once("-v")?;
+        Some((family, number.parse().ok()?))
+    }
+
     /// Whether `name` is this one, short or in full, with or without a version.
     pub(crate) fn is_called(&self, name: &str) -> bool {
         let name = name.split_once('@').map_or(name, |(path, _)| path);
@@ -72,6 +92,19 @@ impl fmt::Display for InterfaceName {
 #[cfg(test)]
 mod tests {
     use super::InterfaceName;
+
+    #[test]
+    fn only_a_number_after_a_v_marks_a_successor() {
+        for (name, family, generation) in [
+            ("a:b/jobs@0.1.0", "a:b/jobs", 1),
+            ("a:b/jobs-v12@0.1.3", "a:b/jobs", 12),
+            ("a:b/key-value", "a:b/key-value", 1),
+            ("a:b-v2/jobs", "a:b-v2/jobs", 1),
+        ] {
+            let name = InterfaceName::parse(name);
+            assert_eq!((name.family(), name.generation()), (family, generation));
+        }
+    }
 
     #[test]
     fn versions_match_as_semver_says() {

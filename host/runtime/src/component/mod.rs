@@ -4,6 +4,7 @@ mod forward;
 mod lifecycle;
 mod probe;
 mod shape;
+mod versions;
 
 use std::collections::HashMap;
 use std::path::Path;

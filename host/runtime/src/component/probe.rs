@@ -47,9 +47,10 @@ impl<'a> Probe<'a> {
         Self { engine, pre, shape, limits }
     }
 
-    /// Whether the component exports `interface`, in a compatible version.
+    /// Whether the component exports `interface`, in a compatible version, and no successor of
+    /// it that a built-in [drives](crate::Builtin::drives).
     pub fn exports(&self, interface: &str) -> bool {
-        self.shape.export(&InterfaceName::parse(interface)).is_some()
+        self.shape.served_export(&InterfaceName::parse(interface)).is_some()
     }
 
     /// The interface called `name`, short or in full, that the component offers to other atoms.

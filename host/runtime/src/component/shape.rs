@@ -3,6 +3,7 @@ use std::sync::Arc;
 use wasmtime::component::Component;
 use wasmtime::component::types::{ComponentFunc, ComponentItem};
 
+use super::versions::{host_version, mismatch, superseded};
 use super::{Unusable, lifecycle};
 use crate::Builtin;
 use crate::builtin::whole_of;
@@ -42,6 +43,8 @@ pub(crate) struct Shape {
     pub(crate) imports: Vec<Import>,
     pub(crate) ambient: Vec<InterfaceName>,
     pub(crate) exports: Vec<InterfaceName>,
+    /// Those of the exports in whose place the host calls a successor.
+    superseded: Vec<InterfaceName>,
     /// Whether it imports the function that opens a scope.
     pub(crate) opens_scopes: bool,
     /// Imports in a later version than the host's, which work unless they use what is new.
@@ -85,15 +88,14 @@ impl Shape {
         }
 
         let driven = builtins.iter().flat_map(|builtin| builtin.drives().iter().copied());
-        let called: Vec<_> =
-            driven.chain([lifecycle::INTERFACE, crate::provider::INTERFACE]).collect();
+        let called = driven.chain([lifecycle::INTERFACE, crate::provider::INTERFACE]);
         for (name, export) in ty.exports(engine) {
             if matches!(export.ty, ComponentItem::ComponentInstance(_)) {
-                let name = InterfaceName::parse(name);
-                host_version(&name, "exports", called.iter().copied())?;
-                shape.exports.push(name);
+                shape.exports.push(InterfaceName::parse(name));
             }
         }
+        shape.superseded =
+            superseded(&shape.exports, &Vec::from_iter(called.map(InterfaceName::parse)))?;
         Ok(shape)
     }
 
@@ -107,8 +109,9 @@ impl Shape {
         self.opens_scopes |= name.path == "elements:atom/scopes"
             && functions.iter().any(|(function, _)| function == "open");
         let offered = builtins.iter().flat_map(|builtin| builtin.offers().iter().copied());
-        let hosted = host_version(&name, "imports", offered.chain(AMBIENT))?;
-        if let Some(hosted) = hosted.as_ref().filter(|hosted| hosted.version < name.version) {
+        let offered = Vec::from_iter(offered.chain(AMBIENT).map(InterfaceName::parse));
+        let hosted = host_version(&name, "imports", &offered)?;
+        if let Some(hosted) = hosted.filter(|hosted| hosted.version < name.version) {
             self.ahead.push((name.clone(), hosted.clone()));
         }
         let offers_it = |offer: &&str| InterfaceName::parse(offer).matches(&name);
@@ -146,6 +149,11 @@ impl Shape {
         self.exports.iter().find(|export| export.matches(name))
     }
 
+    /// As [`Self::export`], unless the host calls a successor of it.
+    pub(crate) fn served_export(&self, name: &InterfaceName) -> Option<&InterfaceName> {
+        self.export(name).filter(|export| !self.superseded.contains(export))
+    }
+
     pub(super) fn explain_link_error(&self, error: &wasmtime::Error) -> Unusable {
         let text = format!("{error:#}");
         match self.ahead.iter().find(|(wanted, _)| text.contains(&wanted.to_string())) {
@@ -153,24 +161,4 @@ impl Shape {
             None => Unusable::rebuild(format!("its imports do not fit this host: {text}")),
         }
     }
-}
-
-/// The host's own version of `name`, if it knows the interface.
-fn host_version<'a>(
-    name: &InterfaceName,
-    verb: &str,
-    known: impl Iterator<Item = &'a str>,
-) -> Result<Option<InterfaceName>, Unusable> {
-    match known.map(InterfaceName::parse).find(|hosted| hosted.path == name.path) {
-        Some(hosted) if !hosted.matches(name) => Err(mismatch(name, verb, &hosted)),
-        hosted => Ok(hosted),
-    }
-}
-
-fn mismatch(wanted: &InterfaceName, verb: &str, hosted: &InterfaceName) -> Unusable {
-    let (path, wants, has) = (&wanted.path, wanted.version_text(), hosted.version_text());
-    Unusable::new(
-        format!("it {verb} {path} in {wants}, and this host has {has}"),
-        format!("rebuild the atom against {has} of the WIT, or run a host that has {wants}"),
-    )
 }

@@ -28,13 +28,19 @@ impl<'a> Point<'a> {
         }
     }
 
+    /// An export also goes by the name of its family, so a provision outlasts a successor.
+    fn is_called(&self, key: &str) -> bool {
+        let first = || InterfaceName::parse(self.name.family());
+        self.name.is_called(key) || (self.import.is_none() && first().is_called(key))
+    }
+
     /// The interface's own name wins over that of the built-in, which covers all of its interfaces.
     pub(super) fn injection<'d>(&self, declaration: &'d Declaration) -> Option<&'d Injection> {
         let find = |matches: &dyn Fn(&str) -> bool| {
             declaration.inject.iter().find(|injection| matches(&injection.point))
         };
-        find(&|point| point.contains('/') && self.name.is_called(point))
-            .or_else(|| find(&|point| self.name.is_called(point)))
+        find(&|point| point.contains('/') && self.is_called(point))
+            .or_else(|| find(&|point| self.is_called(point)))
             .or_else(|| find(&|point| self.builtin == Some(point)))
             .or_else(|| find(&|point| self.whole == Some(point)))
     }
@@ -55,7 +61,7 @@ pub(super) fn points_of<'a>(
         .iter()
         .flat_map(|builtin| builtin.drives().iter().map(|name| (builtin.name(), *name)));
     let exports = driven.filter_map(|(kind, name)| {
-        let name = compiled.shape.export(&InterfaceName::parse(name))?;
+        let name = compiled.shape.served_export(&InterfaceName::parse(name))?;
         Some(Point {
             name,
             builtin: Some(kind),
@@ -88,7 +94,7 @@ pub(super) fn check_names(
     known.dedup();
     for Injection { point: key, place, .. } in &declaration.inject {
         if points.iter().any(|point| {
-            point.name.is_called(key) || [point.builtin, point.whole].contains(&Some(key.as_str()))
+            point.is_called(key) || [point.builtin, point.whole].contains(&Some(key.as_str()))
         }) {
             continue;
         }
