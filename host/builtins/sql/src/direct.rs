@@ -1,7 +1,6 @@
 //! Statements and entities for native code, which a test kit offers beside the atoms.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use elements_database::{Statement, Value as Cell};
@@ -9,6 +8,7 @@ use elements_scope::{Deadline, Failure, Providers, RetryPolicy, Scope, Terms};
 use tokio_util::task::TaskTracker;
 
 use super::session::Session;
+use super::testing::Spared;
 use super::values::{row_from_wit, row_into_wit};
 pub use super::wit::entities::{Comparison, Lock, Ordering as Order, Selection, Term};
 pub use super::wit::values::{Row, Scalar, Value};
@@ -86,7 +86,7 @@ impl DataSource {
 }
 
 async fn perform(session: Session, operation: Operation) -> Result<Answer, Failure> {
-    session.state.is_spared.store(true, Ordering::Release);
+    session.resources.slot::<Spared>(session.source.id);
     let prepare = |sql: &str| {
         let statement = Statement::trusted(session.source.pool().dialect(), sql);
         if statement.as_ref().is_ok_and(Statement::writes) {

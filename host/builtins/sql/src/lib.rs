@@ -10,6 +10,7 @@ mod host_tables;
 mod link;
 mod monitor;
 mod nesting;
+mod pooled;
 mod service;
 mod session;
 mod state;

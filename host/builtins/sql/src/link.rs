@@ -1,17 +1,68 @@
-//! A scope's hold on a transaction: its own, or a savepoint in one that a test has lent.
+//! Where a scope gets its transaction from, and how it holds it.
 
-use std::collections::VecDeque;
+use std::any::Any;
 use std::sync::Arc;
 
-use elements_database::{Error, ErrorKind, Transaction};
-use elements_scope::Failure;
-use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard, OwnedMutexGuard};
+use async_trait::async_trait;
+use elements_database::{Begin, Error, ErrorKind, Timeouts, Transaction};
+use elements_scope::{Failure, Resources};
+use futures_util::future::BoxFuture;
+use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
+
+use super::DataSource;
+use super::contention::Patience;
+
+/// Begins the transactions of a data source's scopes.
+#[async_trait]
+pub(super) trait TransactionFactory: Any + Send + Sync {
+    async fn begin(
+        &self,
+        source: &DataSource,
+        resources: &Resources,
+        begin: Begin,
+    ) -> Result<Begun, Failure>;
+}
+
+/// A transaction that has just begun, and the terms on which it waits for locks.
+pub(super) struct Begun {
+    pub(super) link: Box<dyn Link>,
+    pub(super) timeouts: Timeouts,
+    pub(super) patience: Patience,
+}
+
+/// A scope's hold on a transaction.
+#[async_trait]
+pub(super) trait Link: Send + Sync {
+    /// The transaction, for its settings and for what continues a statement.
+    fn transaction(&self) -> &SharedTransaction;
+
+    /// The transaction, for a new statement.
+    fn for_statement(&self) -> Result<&SharedTransaction, Failure> {
+        Ok(self.transaction())
+    }
+
+    /// Whether the transaction is the scope's alone. If not, it outlasts the scope, and its locks,
+    /// time-outs and earlier writes are not the scope's.
+    fn is_exclusive(&self) -> bool;
+
+    /// Gives the commit, which is sent when it is awaited. After an error from this call itself,
+    /// nothing has been sent and the work is undone.
+    async fn into_commit(self: Box<Self>) -> Result<Commit, Failure>;
+
+    async fn rollback(self: Box<Self>);
+}
+
+pub(super) type Commit = BoxFuture<'static, Result<(), Error>>;
 
 /// A transaction that several parties use, one statement at a time.
 #[derive(Clone, Default)]
 pub struct SharedTransaction(Arc<Mutex<Option<Transaction>>>);
 
 impl SharedTransaction {
+    pub(super) fn new(transaction: Transaction) -> Self {
+        Self(Arc::new(Mutex::new(Some(transaction))))
+    }
+
     /// Puts in a transaction, or none, and returns the one that was there.
     pub async fn replace(&self, transaction: Option<Transaction>) -> Option<Transaction> {
         std::mem::replace(&mut *self.0.lock().await, transaction)
@@ -21,68 +72,12 @@ impl SharedTransaction {
     pub async fn lock(&self) -> Result<MappedMutexGuard<'_, Transaction>, Error> {
         MutexGuard::try_map(self.0.lock().await, Option::as_mut).map_err(|_| ended())
     }
+
+    pub(super) async fn take(&self) -> Result<Transaction, Error> {
+        self.replace(None).await.ok_or_else(ended)
+    }
 }
 
 fn ended() -> Error {
     Error::new(ErrorKind::Invalid, "the transaction has ended")
-}
-
-pub(super) type Faults = parking_lot::Mutex<VecDeque<Failure>>;
-
-/// What a test has arranged for a data source.
-#[derive(Default)]
-pub(super) struct Arrangements {
-    pub(super) lent: parking_lot::Mutex<Option<SharedTransaction>>,
-    /// Savepoints form a stack, so scopes take turns in a lent transaction.
-    turn: Arc<Mutex<()>>,
-    pub(super) statement_faults: Faults,
-    pub(super) commit_faults: Faults,
-}
-
-pub(super) struct Link {
-    transaction: SharedTransaction,
-    pub(super) is_lent: bool,
-    _turn: Option<OwnedMutexGuard<()>>,
-}
-
-impl Link {
-    pub(super) fn own(transaction: Transaction) -> Self {
-        Self {
-            transaction: SharedTransaction(Arc::new(Mutex::new(Some(transaction)))),
-            is_lent: false,
-            _turn: None,
-        }
-    }
-
-    /// With `has_turn`, a scope that waits for this one is in the transaction already.
-    pub(super) async fn borrow(
-        lent: SharedTransaction,
-        arrangements: &Arrangements,
-        has_turn: bool,
-    ) -> Result<Self, Error> {
-        let _turn =
-            if has_turn { None } else { Some(arrangements.turn.clone().lock_owned().await) };
-        lent.lock().await?.savepoint().await?;
-        Ok(Self { transaction: lent, is_lent: true, _turn })
-    }
-
-    pub(super) async fn transaction(&self) -> Result<MappedMutexGuard<'_, Transaction>, Error> {
-        self.transaction.lock().await
-    }
-
-    pub(super) async fn commit(self) -> Result<(), Error> {
-        if self.is_lent {
-            return self.transaction().await?.release_savepoint().await;
-        }
-        self.transaction.replace(None).await.ok_or_else(ended)?.commit().await
-    }
-
-    pub(super) async fn rollback(self) {
-        if self.is_lent {
-            // If this fails the transaction is broken, which its owner learns from its next use.
-            let _ = async { self.transaction().await?.rollback_to_savepoint().await }.await;
-        } else if let Some(transaction) = self.transaction.replace(None).await {
-            transaction.rollback().await;
-        }
-    }
 }

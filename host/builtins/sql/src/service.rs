@@ -16,8 +16,9 @@ use super::config::Config;
 use super::contention::Contention;
 use super::entities::{Cache, Entities, Invalidation};
 use super::failure;
-use super::link::Arrangements;
+use super::link::TransactionFactory;
 use super::monitor::Monitor;
+use super::pooled::Pooled;
 use super::session::Session;
 use super::state::State;
 
@@ -33,7 +34,8 @@ pub struct DataSource {
     pub(super) contention: Option<Contention>,
     /// Whether the provision has other stores.
     pub(super) has_company: OnceLock<bool>,
-    pub(super) arrangements: Arrangements,
+    /// What takes the place of [`Pooled`], if anything does.
+    pub(super) factory: OnceLock<Box<dyn TransactionFactory>>,
     address: Address,
     migrations_folder: Option<PathBuf>,
     pool: Pool,
@@ -82,7 +84,7 @@ impl DataSource {
             contention: Contention::of(&pool),
             has_company: OnceLock::new(),
             pool,
-            arrangements: Arrangements::default(),
+            factory: OnceLock::new(),
             address,
             migrations_folder,
             migrations,
@@ -104,6 +106,10 @@ impl DataSource {
 
     pub(crate) fn cache(&self) -> &Cache {
         &self.entities.cache
+    }
+
+    pub(super) fn factory(&self) -> &dyn TransactionFactory {
+        self.factory.get().map_or(&Pooled, Box::as_ref)
     }
 
     /// Checks an atom's SQL, or remembers having done so.

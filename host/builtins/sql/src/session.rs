@@ -1,10 +1,9 @@
 //! One attempt's transaction on one data source.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use elements_database::{
-    Begin, Cursor, Dialect, Done, Error, ErrorKind, Rows, Statement, Timeouts, Transaction, Value,
+    Begin, Cursor, Dialect, Done, Error, ErrorKind, Rows, Statement, Transaction, Value,
 };
 use elements_provision::format_size;
 use elements_scope::{Failure, Kind, Resources};
@@ -13,8 +12,7 @@ use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
 use tracing::{Instrument, Span};
 
-use super::contention::Patience;
-use super::link::Link;
+use super::link::Begun;
 use super::nesting::{self, Held};
 use super::state::{Expiry, Open, Phase, State, Work, timed_out};
 use super::{DataSource, failure};
@@ -23,10 +21,6 @@ use super::{DataSource, failure};
 const WRITES: &str = "writes";
 /// Asks later attempts to pay for a savepoint around each statement.
 const SURVIVES_ERRORS: &str = "survives errors";
-
-/// How much later than the host the server ends a transaction, so that a host that is alive
-/// reports the time-out itself.
-const SERVER_MARGIN: Duration = Duration::from_secs(1);
 
 /// An atom's view of the transaction. Dropping it leaves the transaction as it is.
 #[derive(Clone)]
@@ -109,7 +103,7 @@ impl Session {
         let mut phase = self.state.phase.lock().await;
         let open = self.ensure_open(&mut phase, statement).await?;
         let fetching = async {
-            open.link.transaction().await?.fetch(cursor, max_rows, self.result_limit).await
+            open.link.transaction().lock().await?.fetch(cursor, max_rows, self.result_limit).await
         };
         let result = until(open.expiry.as_ref(), fetching).await;
         self.settle(&mut phase, result).await
@@ -128,16 +122,14 @@ impl Session {
         let mut phase = self.state.phase.lock().await;
         let open = self.ensure_open(&mut phase, statement).await?;
         let span = open.watch.statement(&self.atom, statement, &self.span);
-        if let Some(fault) = self.state.next_fault(&self.source.arrangements.statement_faults) {
-            return Err(self.decided(fault));
-        }
+        let transaction = open.link.for_statement().map_err(|failure| self.decided(failure))?;
         open.work = open.work.max(match () {
             () if self.is_bookkeeping => Work::None,
             () if statement.changes_rows() => Work::Changes,
             () if statement.writes() => Work::Calls,
             () => Work::Queries,
         });
-        let sending = async { send(&mut *open.link.transaction().await?, statement, params).await };
+        let sending = async { send(&mut *transaction.lock().await?, statement, params).await };
         let result = until(open.expiry.as_ref(), sending.instrument(span)).await;
         self.settle(&mut phase, result).await
     }
@@ -154,7 +146,7 @@ impl Session {
             self.resources.leave_hint(self.source.id, WRITES);
         }
         if matches!(phase, Phase::Unused) {
-            *phase = Phase::Open(Box::new(Box::pin(self.begin(writes)).await?));
+            *phase = Phase::Open(Box::new(self.begin(writes).await?));
         }
         let Phase::Open(open) = phase else {
             return Err(Failure::new(Kind::Invalid, "the transaction has ended"));
@@ -168,32 +160,8 @@ impl Session {
         let hinted = |hint| resources.has_hint(source.id, hint);
         let begin = Begin { write: writes || hinted(WRITES), savepoints: hinted(SURVIVES_ERRORS) };
         state.footprint.lock().begin(&source.entities.cache);
-        let lent = source.arrangements.lent.lock().clone();
-        let (mut timeouts, mut patience) = (Timeouts::default(), Patience::default());
-        let link = if let Some(lent) = lent {
-            // What the test has written is not committed either.
-            state.footprint.lock().touch_everything();
-            Link::borrow(
-                lent,
-                &source.arrangements,
-                !nesting::holders(source, resources).is_empty(),
-            )
-            .await
-        } else {
-            patience = Patience::of(source, resources).await;
-            let left = resources.terms().deadline.remaining();
-            let longest = source.transaction_timeout.map_or(left, |timeout| timeout.min(left));
-            (timeouts.step, timeouts.gives_way) =
-                (Some(longest + SERVER_MARGIN), patience.gives_way);
-            let _waiting = nesting::wait_for_connection(source, resources)?;
-            source.pool().begin_with(begin, timeouts).await.map(|mut transaction| {
-                if source.has_company.get() == Some(&true) || resources.terms().parent.is_some() {
-                    transaction.watch_writes();
-                }
-                Link::own(transaction)
-            })
-        };
-        let link = link.map_err(|error| self.failed(error))?;
+        let begun = source.factory().begin(source, resources, begin).await;
+        let Begun { link, timeouts, patience } = begun.map_err(|failure| self.decided(failure))?;
         Held::note(source, resources, false);
 
         let expiry = source.transaction_timeout.map(|timeout| {
@@ -232,12 +200,12 @@ impl Session {
             }
         };
         if let Phase::Open(open) = phase
-            && let Ok(transaction) = open.link.transaction().await
+            && let Ok(transaction) = open.link.transaction().lock().await
         {
             Held::note(
                 &self.source,
                 &self.resources,
-                transaction.holds_writer_lock() && !open.link.is_lent,
+                transaction.holds_writer_lock() && open.link.is_exclusive(),
             );
             let cause = result.as_ref().err().filter(|_| transaction.is_broken());
             cause

@@ -1,7 +1,6 @@
 //! What a data source keeps for one attempt, and how that ends.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use elements_database::{Settings, Timeouts};
@@ -12,7 +11,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::contention::Patience;
 use super::entities::Footprint;
-use super::link::{Faults, Link};
+use super::link::Link;
 use super::monitor::Watch;
 use super::{DataSource, Record, failure};
 
@@ -20,8 +19,6 @@ use super::{DataSource, Record, failure};
 pub(super) struct State {
     pub(super) phase: tokio::sync::Mutex<Phase>,
     pub(super) footprint: Mutex<Footprint>,
-    /// Whether the work is a test's own, for which its injected faults are not meant.
-    pub(super) is_spared: AtomicBool,
     /// The record of the scope, if this data source keeps it.
     pub(super) record: Mutex<Option<Arc<Record>>>,
     /// Known once it is prepared.
@@ -43,7 +40,7 @@ pub(super) enum Phase {
 }
 
 pub(super) struct Open {
-    pub(super) link: Link,
+    pub(super) link: Box<dyn Link>,
     pub(super) work: Work,
     pub(super) watch: Watch,
     /// What the attempt fails with if it goes on, since the database has ended the transaction.
@@ -84,7 +81,7 @@ impl Open {
             return Err(failure.clone());
         }
         if !resources.can_start_over() {
-            self.link.transaction().await.map_err(failure)?.survive_errors();
+            self.link.transaction().lock().await.map_err(failure)?.survive_errors();
             if self.timeouts.gives_way {
                 self.wait_for_locks(self.timeouts.step)
                     .await
@@ -96,7 +93,8 @@ impl Open {
 
     async fn wait_for_locks(&mut self, step: Option<Duration>) -> Result<(), Failure> {
         (self.timeouts.step, self.timeouts.gives_way) = (step, false);
-        let setting = async { self.link.transaction().await?.set_timeouts(self.timeouts).await };
+        let setting =
+            async { self.link.transaction().lock().await?.set_timeouts(self.timeouts).await };
         setting.await.map_err(failure)
     }
 }
@@ -111,10 +109,6 @@ impl Phase {
 }
 
 impl State {
-    pub(super) fn next_fault(&self, faults: &Faults) -> Option<Failure> {
-        if self.is_spared.load(Ordering::Acquire) { None } else { faults.lock().pop_front() }
-    }
-
     pub(super) async fn is_open(&self) -> bool {
         matches!(*self.phase.lock().await, Phase::Open(_))
     }
@@ -137,8 +131,11 @@ impl State {
         // Whether a query has written costs a round trip to find out, so only those ask who need to:
         // the order of several stores, the account of an enclosing scope, and the cache.
         let is_in_company = resources.stores() > 1 || resources.terms().parent.is_some();
-        if matches!(open.work, Work::Queries | Work::Calls) && is_in_company && !open.link.is_lent {
-            let asked = async { open.link.transaction().await?.has_hidden_writes().await };
+        if matches!(open.work, Work::Queries | Work::Calls)
+            && is_in_company
+            && open.link.is_exclusive()
+        {
+            let asked = async { open.link.transaction().lock().await?.has_hidden_writes().await };
             open.work = if asked.await.map_err(failure)? { Work::Changes } else { Work::None };
             if open.work == Work::Changes {
                 self.footprint.lock().touch_everything();
@@ -146,7 +143,7 @@ impl State {
         } else if self.footprint.lock().is_in_doubt()
             && (source.entities.cache.is_used() || resources.stores() > 1)
         {
-            let asked = async { open.link.transaction().await?.may_have_written().await };
+            let asked = async { open.link.transaction().lock().await?.may_have_written().await };
             if asked.await.map_err(failure)? {
                 self.footprint.lock().touch_everything();
             }
@@ -173,7 +170,7 @@ impl State {
         }
         match &mut *self.phase.lock().await {
             // The server must not end the transaction while it waits for the others' commits.
-            Phase::Open(open) if !open.link.is_lent => {
+            Phase::Open(open) if open.link.is_exclusive() => {
                 let each =
                     source.pool().settings().commit_timeout.max(Settings::default().commit_timeout);
                 open.wait_for_locks(Some(each.saturating_mul(stores.len() as u32))).await
@@ -193,15 +190,18 @@ impl State {
                 ));
             }
         };
-        if let Some(fault) = self.next_fault(&source.arrangements.commit_faults) {
-            Phase::Open(open).rollback().await;
-            return Err(fault);
-        }
+        let commit = match open.link.into_commit().await {
+            Ok(commit) => commit,
+            Err(failure) => {
+                open.watch.end(false);
+                return Err(failure);
+            }
+        };
         self.record.lock().iter().for_each(|record| record.begin_commit());
         let effect = if self.stake() == Stake::None { Effect::None } else { Effect::Durable };
         let eviction =
             source.entities.cache.begin_commit(std::mem::take(&mut *self.footprint.lock()));
-        let result = open.link.commit().await;
+        let result = commit.await;
         drop(eviction);
         open.watch.end(result.is_ok());
         match result.map_err(failure) {

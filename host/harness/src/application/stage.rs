@@ -63,6 +63,8 @@ impl Stage {
         provision.services::<Scheduler>().iter().for_each(|(_, scheduler)| scheduler.detach());
         let mut sources = provision.services::<DataSource>().into_iter();
         self.source = sources.find(|(own, _)| Some(*own) == name.as_deref()).map(|found| found.1);
+        // From here on, a fault also reaches a scope that is already under way.
+        self.source.iter().for_each(|source| source.lend(None));
         Ok(name.and_then(|name| provision.service(&name)))
     }
 

@@ -63,6 +63,13 @@ mod on_each_database {
         app.post("/steps", json!([{"execute": ADA}, "attempt"])).await.assert_json(json!([1, 2]));
     }
 
+    #[test]
+    async fn an_unknown_outcome_is_not_retried_even_if_the_scope_only_reads(app: App) {
+        app.fail_next_commit(Fault::OutcomeUnknown);
+        app.post("/steps", json!([{"query": "SELECT name FROM people"}])).await.assert_status(500);
+        assert_eq!(app.retries(), 0);
+    }
+
     #[test(transaction = "rollback", expect = "nobody.yaml")]
     async fn jobs_run_without_a_schedule(app: App, sql: Sql) {
         app.run_job("probe.in-a-scope").await.unwrap();

@@ -1,6 +1,8 @@
 //! Atoms that are replaced.
 
-use elements_testkit::{App, StandIn, Test, json};
+use std::sync::{Arc, Mutex};
+
+use elements_testkit::{App, Fault, StandIn, Test, TransactionMode, json};
 
 use crate::assert_fails;
 
@@ -36,6 +38,26 @@ async fn a_stand_in_that_goes_wrong_fails_the_test_whatever_the_caller_makes_of_
     ] {
         assert_fails(call(stand_in), &[message]).await;
     }
+}
+
+#[tokio::test]
+async fn a_fault_that_a_closure_injects_strikes_the_scope_that_is_under_way() {
+    let slot = Arc::new(Mutex::new(None::<App>));
+    let once = slot.clone();
+    let saboteur = StandIn::new().function("peer.run", move |_: String| {
+        if let Some(app) = once.lock().unwrap().take() {
+            app.fail_next_commit(Fault::Conflict);
+        }
+        Ok::<_, ()>("0")
+    });
+    let test = Test::new().provision("provisions/probe.yaml").stand_in("other", saboteur);
+    let guard = test.transaction(TransactionMode::Disabled).expect(["ada.yaml"]).start().await;
+    let app: App = guard.get().await;
+    *slot.lock().unwrap() = Some(app.clone());
+    let insert = "INSERT INTO people (id, name) VALUES (1, 'Ada')";
+    let steps = json!([{"execute": insert}, {"call": 7}, "attempt"]);
+    app.post("/steps", steps).await.assert_json(json!([1, 0, 2]));
+    guard.finish().await;
 }
 
 #[elements_testkit::test(
