@@ -13,9 +13,7 @@ use self::contract::Contract;
 
 /// One that also keeps what is `@unstable`.
 fn resolver() -> Resolve {
-    let mut resolve = Resolve::default();
-    resolve.all_features = true;
-    resolve
+    Resolve { all_features: true, ..Resolve::default() }
 }
 
 fn read(folder: &str) -> Contract {
