@@ -38,6 +38,7 @@ mod cassandra;
 mod catalyst;
 mod catalyst_stages;
 mod cluster;
+mod cluster_parts;
 mod command_line;
 mod contention;
 mod crashes;

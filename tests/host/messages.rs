@@ -23,12 +23,12 @@ fn count(id: i64) -> Value {
     json!({"execute": ["UPDATE notes SET n = n + 1 WHERE id = ?", [id]]})
 }
 
-fn publish(host: &Running, messages: Value, then: Value) -> Answer {
+pub fn publish(host: &Running, messages: Value, then: Value) -> Answer {
     host.post("/publish", json!({"messages": messages, "then": then}))
 }
 
 /// Waits until the outbox is empty, and the subscribers have taken this many messages.
-fn settle(database: &Database, taken: i64) {
+pub fn settle(database: &Database, taken: i64) {
     let rows = |table| database.number(&format!("SELECT count(*) FROM _elements_{table}"));
     eventually("the messages are through", || rows("outbox") == 0 && rows("inbox") >= taken);
     assert_eq!(rows("inbox"), taken);

@@ -109,10 +109,7 @@ fn with_keys_in(url: &str, provision: &str) -> String {
     provision
         .replace("data-source: ^database", "data-source: ^keys")
         .replace("  web:\n", &format!("  keys: {{use: sql, config: {{url: '{url}'}}}}\n  web:\n"))
-        .replace(
-            "{url: \"${nats-url}\"}",
-            "{url: \"${nats-url}\", messaging: {data-source: ^database}}",
-        )
+        .replace("use: messages\n", "use: messages\n    config: {data-source: ^database}\n")
         .replace("migrations: migrations", &format!("migrations: {}", migrations.display()))
         .replace("../target/atoms/", "ATOMS/")
         .replace("bank.wasm\n", "bank.wasm\n    inject: {sql: ^database, entities: ^database}\n")

@@ -164,7 +164,7 @@ pub(super) fn failure(error: &Val) -> Failure {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wire::{decode, encode};
+    use elements_nats::wire::{decode, encode};
 
     fn any(random: &mut fastrand::Rng, depth: u32) -> Val {
         let inner =
