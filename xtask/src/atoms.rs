@@ -1,27 +1,30 @@
 //! Compiles the sample atoms and the test atoms to components.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
-use crate::workspace::{Package, Workspace};
 use anyhow::{Result, bail};
 use elements_authoring::{Language, Source};
 use elements_toolchain::Toolchain;
 use elements_toolchain::artifacts::{self, Artifacts};
 
+use crate::workspace::{Package, Workspace};
+
 /// The folders whose subfolders are atoms.
 const PARENTS: [&str; 3] = ["atoms", "tests/atoms", "tests/languages"];
 
-/// Builds every atom and copies it to `target/atoms/FOLDER.wasm`.
-pub(crate) fn build(workspace: &Workspace) -> Result<()> {
-    build_others(workspace)?;
-    build_rust(workspace)
+/// Builds the atoms whose folders are `wanted`, and copies each to `target/atoms/FOLDER.wasm`.
+pub(crate) fn build(workspace: &Workspace, wanted: impl Fn(&Path) -> bool) -> Result<()> {
+    build_others(workspace, &wanted)?;
+    build_rust(workspace, &wanted)
 }
 
 /// Builds the atoms in Python and JavaScript, as `elements-host build` does.
-pub(crate) fn build_others(workspace: &Workspace) -> Result<()> {
+pub(crate) fn build_others(workspace: &Workspace, wanted: impl Fn(&Path) -> bool) -> Result<()> {
     for parent in PARENTS {
         for folder in workspace.root.join(parent).read_dir()? {
-            let source = Source::in_folder(&workspace.root, &folder?.path());
+            let folder = folder?.path();
+            let source = Source::in_folder(&workspace.root, &folder).filter(|_| wanted(&folder));
             if let Some(source) = source.filter(|source| source.language() != Language::Rust)
                 && source.build()?
             {
@@ -33,11 +36,11 @@ pub(crate) fn build_others(workspace: &Workspace) -> Result<()> {
 }
 
 /// Builds the atoms in Rust, in one run of cargo.
-pub(crate) fn build_rust(workspace: &Workspace) -> Result<()> {
-    let atoms = by_file_name(workspace)?;
+pub(crate) fn build_rust(workspace: &Workspace, wanted: impl Fn(&Path) -> bool) -> Result<()> {
+    let mut atoms = by_file_name(workspace)?;
+    atoms.retain(|_, package| package.manifest.parent().is_some_and(&wanted));
     if atoms.is_empty() {
         // Given no package, cargo would try to compile the whole host to WebAssembly.
-        eprintln!("No member of the workspace is an atom in {}", PARENTS.join(" or "));
         return Ok(());
     }
 
@@ -86,6 +89,7 @@ mod tests {
         let package = |(name, folder): &(&str, &str)| Package {
             name: name.to_string(),
             manifest: format!("/checkout/{folder}/Cargo.toml").into(),
+            features: Vec::new(),
         };
         let linkable = members.iter().map(package).collect();
         Workspace { root: "/checkout".into(), target_dir: "/elsewhere".into(), linkable }

@@ -5,13 +5,14 @@ use std::ffi::OsString;
 use anyhow::{Result, ensure};
 use elements_toolchain::program;
 
-use crate::host;
 use crate::workspace::Workspace;
+use crate::{atoms, host};
 
 /// `cargo xtask bench`. The program that makes the load shares the tests' dependencies, but is
 /// optimised itself, as it holds Catalyst's native peer.
 pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<()> {
-    host::release(workspace, &["native-peer"])?;
+    atoms::build(workspace, |_| true)?;
+    host::build_release(workspace, &["native-peer"])?;
     let mut cargo = program::cargo();
     cargo
         .args(

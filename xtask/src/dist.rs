@@ -17,7 +17,7 @@ const CONTENTS: [&str; 6] = ["LICENSE", "README.md", "atoms", "docs", "provision
 
 /// `cargo xtask dist`: writes `target/dist/elements-VERSION-ARCH-OS.tar.gz`.
 pub(crate) fn run(workspace: &Workspace) -> Result<()> {
-    host::release(workspace, &[])?;
+    host::release(workspace)?;
     let name = format!("elements-{}-{ARCH}-{OS}", env!("CARGO_PKG_VERSION"));
     let archive = workspace.output_dir().join(format!("dist/{name}.tar.gz"));
     pack(&workspace.root, &workspace.output_dir().join("release/elements-host"), &name, &archive)?;

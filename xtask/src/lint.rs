@@ -1,4 +1,4 @@
-//! Checks formatting, lints and types.
+//! Checks formatting, lints, types and dependencies.
 
 use std::fs;
 use std::path::Path;
@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use elements_toolchain::cache::Cache;
 use elements_toolchain::program;
 
+use crate::deny;
 use crate::workspace::Workspace;
 
 const PYTHON_TOOLS: [&str; 2] = ["ruff==0.17.8", "mypy==2.5.0"];
@@ -25,6 +26,7 @@ pub(crate) fn run(workspace: &Workspace) -> Result<()> {
         program::cargo().args(["fmt", "--all", "--check", "--"]).arg(root.join(RUST_TEMPLATE)),
     )
     .context("the formatting check failed, which `cargo fmt --all` usually mends")?;
+    deny::run(root)?;
     python(root)?;
     javascript(root)?;
     let clippy = ["clippy", "--workspace", "--all-targets", "--keep-going", "--", "-D", "warnings"];

@@ -2,9 +2,12 @@
 
 mod atoms;
 mod bench;
+mod deny;
 mod dist;
 mod host;
 mod lint;
+mod mentions;
+mod runner;
 mod services;
 mod test;
 mod torture;
@@ -26,12 +29,12 @@ Usage: cargo xtask COMMAND
 Commands:
   run [FILE.yaml] [ARGS]  Serve provisions/bank.yaml, or FILE.yaml; ARGS such as port=0 go to the host
   test [ARGS]             Run every test, with real database servers; ARGS go to `cargo test`
-  build                   Build target/release/elements-host and the atoms
+  build                   Build target/release/elements-host and the sample atoms
   atoms                   Build the sample and test atoms into target/atoms
   bench [--only NAME]     Measure the release build, and write target/bench.json
   torture [OPTIONS]       Run the samples under 1,000 faults on each database, and check their data
   dist                    Pack the release build, the samples and the manual into target/dist
-  lint                    Check the formatting, lints and types of all code
+  lint                    Check the formatting, lints and types of all code, and the dependencies
   services [KIND]...      Start the test servers, print their variables and wait for Ctrl-C
 
 docs/contributing/development.md describes the environment variables.";
@@ -54,10 +57,11 @@ fn dispatch(command: &str, arguments: &[OsString]) -> Result<ExitCode> {
     match (command, arguments) {
         ("run", _) => match host::run(&Workspace::locate()?, arguments)? {},
         ("test", _) => return test::run(&Workspace::locate()?, arguments),
+        (runner::COMMAND, [binary, arguments @ ..]) => match runner::run(binary, arguments)? {},
         ("bench", _) => bench::run(&Workspace::locate()?, arguments)?,
         ("torture", _) => torture::run(&Workspace::locate()?, arguments)?,
-        ("build", []) => host::release(&Workspace::locate()?, &[])?,
-        ("atoms", []) => atoms::build(&Workspace::locate()?)?,
+        ("build", []) => host::release(&Workspace::locate()?)?,
+        ("atoms", []) => atoms::build(&Workspace::locate()?, |_| true)?,
         ("dist", []) => dist::run(&Workspace::locate()?)?,
         ("lint", []) => lint::run(&Workspace::locate()?)?,
         ("services", _) => services::serve(arguments)?,

@@ -3,31 +3,37 @@
 use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitCode};
+use std::{env, thread};
 
 use anyhow::{Context, Result};
-use elements_test_servers::{Kind, Shared};
+use elements_test_servers::OnDemand;
 use elements_toolchain::program;
 use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGCHLD, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use crate::services::Services;
 use crate::workspace::Workspace;
-use crate::{atoms, host};
+use crate::{atoms, host, runner};
+
+/// Most tests wait for a host or a server for about half of their time.
+const THREADS_FOR_EACH_CORE: usize = 2;
 
 /// `cargo xtask test`. The exit code is that of `cargo test`.
 pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<ExitCode> {
-    atoms::build(workspace)?;
-    let host = host::build_for_development()?;
-    let missing = Kind::ALL.into_iter().filter(|kind| Shared::from_env(*kind).is_none());
-    let services = Services::start(missing)?;
+    atoms::build(workspace, |_| true)?;
+    let host = host::build_for_tests()?;
+    let servers = OnDemand::listen()?;
 
     let mut cargo = program::cargo();
-    cargo.args(["test", "--no-fail-fast"]);
+    cargo.args(["test", "--no-fail-fast", "--config", &runner::setting()?]);
     if !selects_packages(arguments) {
         cargo.arg("--workspace");
     }
-    cargo.args(arguments).envs(services.variables()).env("ELEMENTS_HOST_BIN", host);
+    if env::var_os("RUST_TEST_THREADS").is_none() {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        cargo.env("RUST_TEST_THREADS", (THREADS_FOR_EACH_CORE * cores).to_string());
+    }
+    cargo.args(arguments).envs([servers.variable()]).env("ELEMENTS_HOST_BIN", host);
     run_passing_signals_on(&mut cargo)
 }
 

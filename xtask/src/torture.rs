@@ -12,9 +12,9 @@ use crate::{atoms, host};
 
 /// `cargo xtask torture`. It starts its own servers, since it kills them.
 pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<()> {
-    atoms::build_rust(workspace)?;
+    atoms::build_rust(workspace, |_| true)?;
     let named = env::var_os("ELEMENTS_HOST_BIN").map(PathBuf::from);
-    let host = named.map_or_else(host::build_for_development, Ok)?;
+    let host = named.map_or_else(host::build_for_tests, Ok)?;
     let mut cargo = program::cargo();
     cargo.args(["test", "--workspace", "--bench", "torture", "--", "--run"]).args(arguments);
     ensure!(cargo.env("ELEMENTS_HOST_BIN", host).status()?.success(), "the torture has failed");

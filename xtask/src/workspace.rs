@@ -19,6 +19,8 @@ pub(crate) struct Workspace {
 pub(crate) struct Package {
     pub(crate) name: String,
     pub(crate) manifest: PathBuf,
+    /// Its cargo features, without `default`.
+    pub(crate) features: Vec<String>,
 }
 
 impl Workspace {
@@ -42,9 +44,11 @@ impl Workspace {
             let targets = package["targets"].as_array()?.iter();
             let mut kinds = targets.filter_map(|target| target["kind"].as_array()).flatten();
             if kinds.any(|kind| kind == "cdylib" || kind == "bin") {
+                let features = package["features"].as_object()?.keys();
                 linkable.push(Package {
                     name: package["name"].as_str()?.into(),
                     manifest: package["manifest_path"].as_str()?.into(),
+                    features: features.filter(|name| *name != "default").cloned().collect(),
                 });
             }
         }

@@ -14,6 +14,7 @@
 pub mod apt;
 pub mod artifacts;
 pub mod cache;
+pub mod conda;
 mod debian;
 pub mod program;
 mod rustc;

@@ -40,23 +40,6 @@ pub(crate) trait Engine: Send + Sync {
     fn url(&self, password: &str, port: u16) -> String;
 }
 
-/// A program of conda-forge's `package`, which `micromamba` installs into the cache on first use.
-pub(crate) fn from_conda_forge(
-    kind: Kind,
-    package: &str,
-    version: &str,
-    name: &str,
-) -> Result<PathBuf> {
-    let root = Cache::from_env()?.entry(&format!("{package}-{version}"), |root| {
-        eprintln!("Setting up {kind} in {}", root.display());
-        let mut micromamba = Command::new("micromamba");
-        micromamba.args(["create", "--yes", "--quiet", "--channel", "conda-forge", "--prefix"]);
-        micromamba.arg(root.join("programs")).arg(format!("{package}={version}"));
-        program::output(micromamba.env("MAMBA_ROOT_PREFIX", root.join("packages"))).map(drop)
-    })?;
-    Ok(root.join("programs/bin").join(name))
-}
-
 /// The program at `path` in a Python package, which is unpacked into the cache on first use.
 pub(crate) fn from_wheel(kind: Kind, package: &str, version: &str, path: &str) -> Result<PathBuf> {
     let root = Cache::from_env()?.entry(&format!("{package}-{version}"), |root| {

@@ -24,28 +24,24 @@ impl Kind {
     pub const ALL: [Self; 6] =
         [Self::Postgres, Self::Mysql, Self::Nats, Self::Mongodb, Self::Neo4j, Self::Cassandra];
 
+    /// Its name in commands, such as `postgres`.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    /// The kind with this [name](Self::name), in any letter case.
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| name.eq_ignore_ascii_case(&kind.name()))
+    }
+
     /// The environment variable that holds the shared server's URL.
-    pub fn url_variable(self) -> &'static str {
-        match self {
-            Self::Postgres => "ELEMENTS_TEST_POSTGRES_URL",
-            Self::Mysql => "ELEMENTS_TEST_MYSQL_URL",
-            Self::Nats => "ELEMENTS_TEST_NATS_URL",
-            Self::Mongodb => "ELEMENTS_TEST_MONGODB_URL",
-            Self::Neo4j => "ELEMENTS_TEST_NEO4J_URL",
-            Self::Cassandra => "ELEMENTS_TEST_CASSANDRA_URL",
-        }
+    pub fn url_variable(self) -> String {
+        format!("ELEMENTS_TEST_{}_URL", self.name().to_uppercase())
     }
 
     /// The environment variable that holds the path of the shared server's CA certificate.
-    pub fn ca_variable(self) -> &'static str {
-        match self {
-            Self::Postgres => "ELEMENTS_TEST_POSTGRES_CA",
-            Self::Mysql => "ELEMENTS_TEST_MYSQL_CA",
-            Self::Nats => "ELEMENTS_TEST_NATS_CA",
-            Self::Mongodb => "ELEMENTS_TEST_MONGODB_CA",
-            Self::Neo4j => "ELEMENTS_TEST_NEO4J_CA",
-            Self::Cassandra => "ELEMENTS_TEST_CASSANDRA_CA",
-        }
+    pub fn ca_variable(self) -> String {
+        format!("ELEMENTS_TEST_{}_CA", self.name().to_uppercase())
     }
 }
 

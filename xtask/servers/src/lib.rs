@@ -1,7 +1,7 @@
 //! Real database servers, and a real browser, for tests.
 //!
-//! Most tests use the [`Shared`] server that `cargo xtask test` starts. A test that crashes its
-//! server starts a [`Server`] of its own:
+//! Most tests use the [`Shared`] server that `cargo xtask test` starts for the first test to ask.
+//! A test that crashes its server starts a [`Server`] of its own:
 //!
 //! ```no_run
 //! use elements_test_servers::{Kind, Server};
@@ -24,6 +24,7 @@ mod mariadb;
 mod mongodb;
 mod nats;
 mod neo4j;
+mod on_demand;
 mod postgres;
 mod process;
 mod server;
@@ -33,5 +34,6 @@ mod watchdog;
 pub use browser::Browser;
 pub use certificates::Authority;
 pub use kind::Kind;
+pub use on_demand::OnDemand;
 pub use server::Server;
 pub use shared::Shared;
