@@ -3,11 +3,17 @@
 use std::fs;
 
 use elements_tests::{Installation, Project, checkout, eventually};
+use parking_lot::Mutex;
 use serde_json::json;
 
 use crate::docs::{blocks, replay};
 
+/// Each test that builds an application keeps all cores busy. The host compiles at a low priority,
+/// and beside another of them would pass its `compile-time`.
+static ALL_CORES: Mutex<()> = Mutex::new(());
+
 fn a_new_application_builds_passes_its_test_and_serves(language: &str) {
+    let _turn = ALL_CORES.lock();
     let user = Installation::new();
     user.run("", &format!("elements-host new shop --lang {language}"));
     // As in a new clone.
@@ -33,9 +39,10 @@ fn a_new_application_in_javascript_builds_passes_its_test_and_serves() {
     a_new_application_builds_passes_its_test_and_serves("js");
 }
 
-/// One test for all of Rust, as a new application takes a while to compile the SDK.
+/// One test for all of Rust, as each new application compiles the SDK.
 #[test]
 fn the_tutorial_works_as_shown_and_a_compile_error_leaves_the_last_version_serving() {
+    let _turn = ALL_CORES.lock();
     let (user, page) = (Installation::new(), "docs/start/tutorial.md");
     let [commands, sessions, rust] = ["sh", "console", "rust"].map(|kind| blocks(page, kind));
     let [_install, new, watch, test] = &commands[..] else { panic!("{commands:?}") };

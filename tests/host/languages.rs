@@ -1,5 +1,7 @@
 //! The SDKs for Python and JavaScript.
 
+use std::sync::Once;
+
 use elements_tests::{Answer, Database, Dialect, Peer, Project, Running};
 use serde_json::json;
 
@@ -32,7 +34,18 @@ in_each_language!(
 );
 on_each_database!(a_python_exception_rolls_back_what_rust_and_javascript_wrote);
 
+/// An interpreter takes long to compile, so one test puts each into the cache for the others.
+fn compile_atoms() {
+    static COMPILED: Once = Once::new();
+    COMPILED.call_once(|| {
+        for atom in ["python", "javascript", "stock", "discounts"] {
+            Project::empty().run(&["inspect", &format!("@target/atoms/{atom}.wasm")]);
+        }
+    });
+}
+
 fn project(language: &str, url: &str, more: &str) -> Project {
+    compile_atoms();
     Project::serving(&format!(
         "  database: {{use: sql, config: {{url: '{url}', schema: create}}}}
   atom: {{use: ATOMS/{language}.wasm, config: {{shop-name: Tea}}, limits: {{handles: 50}}}}
@@ -143,6 +156,7 @@ fn python_refuses_a_request_that_does_not_fit_its_annotations() {
 
 #[test]
 fn javascript_fetches_only_from_what_is_allowed() {
+    compile_atoms();
     let peers = [(); 2].map(|()| Peer::answering("200 OK"));
     let project = Project::serving(&format!(
         "  database: {{use: sql, config: {{url: 'sqlite:things.db', schema: create}}}}
@@ -156,6 +170,7 @@ fn javascript_fetches_only_from_what_is_allowed() {
 }
 
 fn a_python_exception_rolls_back_what_rust_and_javascript_wrote(dialect: Dialect) {
+    compile_atoms();
     let (project, database) = (Project::empty(), Database::new(dialect));
     let host = project.start(&["@provisions/polyglot.yaml", "port=0", &database.variable()]);
     Answer::to(host.request("PUT", "/shelves").json(&json!({"article": "tea", "count": 20}))).ok();

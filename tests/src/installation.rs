@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use elements_toolchain::cache::Cache;
 
-use crate::{Finished, Project, Running};
+use crate::{Finished, Project, Running, checkout};
 
 /// The host in a temporary folder, as a user has it: on `PATH`, and with no checkout at hand.
 pub struct Installation {
@@ -45,6 +45,8 @@ impl Installation {
             shell.env_remove(name);
         }
         shell.env("PATH", path).env("ELEMENTS_CACHE_DIR", self.home.path("cache"));
+        // What the SDK depends on need not be compiled again either.
+        shell.env("CARGO_TARGET_DIR", checkout().join("target/test-cache/cargo"));
         shell.env_remove("ELEMENTS_LOG");
         shell
     }

@@ -69,7 +69,9 @@ impl Running {
         let (stderr, second) = collect(child.stderr.take().unwrap());
         #[allow(deprecated, reason = "ring is the provider that sqlx links")]
         let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
-        let client = Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
+        // Reading the system's authorities would take longer than the host needs to start.
+        let client =
+            Client::builder().tls_certs_only([]).no_proxy().timeout(PATIENCE).build().unwrap();
         Self {
             child: Mutex::new(child),
             stdout,
