@@ -59,7 +59,7 @@ fn the_outbox_of_a_cluster_atom_is_emptied_by_declared_messages() {
 }
 
 #[test]
-fn the_key_cluster_of_inject_stands_for_messages_and_catalyst() {
+fn inject_covers_messages_and_catalyst_with_cluster_and_only_their_imports_with_their_names() {
     let database = Notes::database(Dialect::Sqlite);
     let check = |builtins: &str, keys| {
         let checked = project(&database, builtins, keys).run(&["check", "app.yaml"]);
@@ -79,6 +79,13 @@ fn the_key_cluster_of_inject_stands_for_messages_and_catalyst() {
         let report = check(builtins, "inject: {cluster: none}");
         assert_has!(report, "messages@0.1.0 from nothing", "catalyst@0.1.0 from nothing");
         assert!(!report.contains("delivers"), "{report}");
+        let report = check(builtins, "inject: {messages: none, catalyst: none}");
+        assert_has!(
+            report,
+            "messages@0.1.0 from nothing",
+            "delivers",
+            "runs the segments of member"
+        );
     }
 }
 

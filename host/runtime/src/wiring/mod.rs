@@ -183,7 +183,7 @@ impl Injector<'_> {
     }
 
     fn choose_one(&self, fitting: &[usize]) -> String {
-        let point = self.point.builtin.unwrap_or(self.point.name.short());
+        let point = self.point.key();
         let choices = fitting
             .iter()
             .map(|&other| format!("`inject: {{{point}: ^{}}}`", self.nodes[other].name));

@@ -11,7 +11,7 @@ use crate::interface::InterfaceName;
 pub(super) struct Point<'a> {
     pub(super) name: &'a InterfaceName,
     pub(super) builtin: Option<&'static str>,
-    /// The built-in that this kind is a part of, whose name is a key for it too.
+    /// The built-in that this kind is a part of.
     whole: Option<&'static str>,
     pub(super) import: Option<&'a Import>,
     pub(super) optional: bool,
@@ -41,8 +41,18 @@ impl<'a> Point<'a> {
         };
         find(&|point| point.contains('/') && self.is_called(point))
             .or_else(|| find(&|point| self.is_called(point)))
-            .or_else(|| find(&|point| self.builtin == Some(point)))
-            .or_else(|| find(&|point| self.whole == Some(point)))
+            .or_else(|| find(&|point| self.group_key() == Some(point)))
+    }
+
+    /// The key for all interfaces of its built-in. A part keeps that of its whole, because its own
+    /// name is the key of just one interface in older provisions.
+    fn group_key(&self) -> Option<&'static str> {
+        self.whole.or(self.builtin)
+    }
+
+    /// The key to suggest for it.
+    pub(super) fn key(&self) -> &str {
+        self.builtin.filter(|_| self.whole.is_none()).unwrap_or(self.name.short())
     }
 }
 
@@ -88,14 +98,15 @@ pub(super) fn check_names(
     let atom = &declaration.name;
     let mut known: Vec<_> = points
         .iter()
-        .flat_map(|point| point.builtin.into_iter().chain(point.whole).chain([point.name.short()]))
+        .flat_map(|point| point.group_key().into_iter().chain([point.name.short()]))
         .collect();
     known.sort_unstable();
     known.dedup();
     for Injection { point: key, place, .. } in &declaration.inject {
-        if points.iter().any(|point| {
-            point.is_called(key) || [point.builtin, point.whole].contains(&Some(key.as_str()))
-        }) {
+        if points
+            .iter()
+            .any(|point| point.is_called(key) || point.group_key() == Some(key.as_str()))
+        {
             continue;
         }
         let help = match nearest(key, known.iter().copied()) {
