@@ -68,7 +68,11 @@ pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<Infal
     let is_named = |folder: &Path| {
         mentions.has_atom(&folder.file_name().unwrap_or_default().to_string_lossy())
     };
-    atoms::build(workspace, is_named)?;
+    atoms::build_rust(workspace, is_named)?;
+    // The host says so itself if it does need an atom that is missing.
+    if let Err(error) = atoms::build_others(workspace, is_named) {
+        eprintln!("warning: {error:#}");
+    }
     let packages = workspace.linkable.iter().filter(|package| package.name == HOST);
     let needs_store =
         packages.flat_map(|host| &host.features).any(|store| mentions.has_word(store));
