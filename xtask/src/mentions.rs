@@ -8,6 +8,8 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use elements_text::decode_text;
+
 #[derive(Default)]
 pub(crate) struct Mentions {
     words: BTreeSet<String>,
@@ -43,9 +45,8 @@ impl Mentions {
         let Ok(real) = file.canonicalize() else { return };
         if self.files.insert(real)
             && let Ok(bytes) = fs::read(file)
+            && let Ok(text) = decode_text(&bytes)
         {
-            // Without the zeros, the names can be found in UTF-16 too.
-            let text = String::from_utf8_lossy(&bytes).replace('\0', "");
             self.read(&text, file.parent().unwrap_or(Path::new("")));
         }
     }
