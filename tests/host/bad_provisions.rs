@@ -152,13 +152,13 @@ fn compatible_versions_match_and_others_name_both_versions() {
         "version 2.0.0",
         "rebuild"
     );
-    project.write_bytes("utility.wasm", &patched("utility", "lifecycle@0.1.0", "lifecycle@0.9.0"));
+    project.write_bytes("utility.wasm", &patched("utility", "lifecycle@0.1.1", "lifecycle@0.9.0"));
     assert_has!(
         project.refused(&["app.yaml"]),
         "`utility`",
-        "version 0.9.0, and this host has version 0.1.0"
+        "version 0.9.0, and this host has version 0.1.1"
     );
-    project.write_bytes("utility.wasm", &patched("probe", "sql@0.1.0", "sql@0.2.0"));
+    project.write_bytes("utility.wasm", &patched("probe", "sql@0.1.1", "sql@0.2.0"));
     assert_has!(project.refused(&["app.yaml"]), "imports elements:atom/sql in version 0.2.0");
 }
 

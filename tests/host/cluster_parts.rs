@@ -70,19 +70,19 @@ fn inject_covers_messages_and_catalyst_with_cluster_and_only_their_imports_with_
     for keys in ["inject: {cluster: ^hosts}", "inject: {messages: ^hosts, catalyst: ^hosts}"] {
         assert_has!(
             check(cluster, keys),
-            "messages@0.1.0 from hosts",
-            "catalyst@0.1.0 from hosts",
-            "subscriber@0.1.0 to hosts"
+            "messages@0.1.1 from hosts",
+            "catalyst@0.1.1 from hosts",
+            "subscriber@0.1.1 to hosts"
         );
     }
     for builtins in [cluster, DECLARED] {
         let report = check(builtins, "inject: {cluster: none}");
-        assert_has!(report, "messages@0.1.0 from nothing", "catalyst@0.1.0 from nothing");
+        assert_has!(report, "messages@0.1.1 from nothing", "catalyst@0.1.1 from nothing");
         assert!(!report.contains("delivers"), "{report}");
         let report = check(builtins, "inject: {messages: none, catalyst: none}");
         assert_has!(
             report,
-            "messages@0.1.0 from nothing",
+            "messages@0.1.1 from nothing",
             "delivers",
             "runs the segments of member"
         );

@@ -26,6 +26,7 @@ in_each_language!(
     a_route_gets_its_config_its_request_and_what_is_injected,
     entities_keep_their_values_and_count_their_versions,
     filters_batches_and_cursors_work_and_an_abort_keeps_the_answer,
+    rows_are_loaded_in_bulk_but_not_by_a_read_only_route,
     an_exception_rolls_back_and_only_a_status_shows_its_message,
     a_commit_closure_runs_again_until_it_succeeds,
     a_provider_can_veto_and_a_job_runs_in_a_scope,
@@ -100,6 +101,14 @@ fn filters_batches_and_cursors_work_and_an_abort_keeps_the_answer(language: &str
     assert_eq!(host.post("/search", json!({})).ok(), expected);
     assert_eq!(host.get("/names").ok(), json!([]));
     host.logged("/search: by request");
+}
+
+fn rows_are_loaded_in_bulk_but_not_by_a_read_only_route(language: &str) {
+    let (host, _project) = serve(language, "");
+    host.post("/load/read-only", json!({})).problem(500);
+    host.logged("the route is read-only");
+    assert_eq!(host.post("/load", json!({})).ok(), json!(2));
+    assert_eq!(host.get("/names").ok(), json!(["a", "b"]));
 }
 
 fn an_exception_rolls_back_and_only_a_status_shows_its_message(language: &str) {

@@ -9,7 +9,7 @@ use wit_parser::{PackageId, Resolve, Type, TypeDefKind, TypeOwner};
 
 use crate::embedded;
 
-const VERSION: &str = "0.1.0";
+const VERSION: &str = "0.1.1";
 
 /// The version in which users' own WIT names the host's error type, whatever the host's version.
 const FIRST_VERSION: &str = "0.1.0";

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
-use elements_fixtures::command::DbCommand;
+use elements_fixtures::command::{DbCommand, MigrationCommand};
 
 use crate::launches::{self, Launch, Variables};
 
@@ -108,10 +108,10 @@ pub(crate) enum Command {
         #[arg(value_name = "ATOM.wasm")]
         atom: PathBuf,
     },
-    /// Seeds, verifies, cleans and exports a database
+    /// Migrates, seeds, verifies, cleans and exports a database
     Db {
         #[command(subcommand)]
-        command: DbCommand,
+        command: Db,
     },
     /// Runs specifications in Markdown against a provision
     Spec(crate::spec::Arguments),
@@ -141,4 +141,12 @@ pub(crate) fn launches(words: &[OsString], needs_one: bool) -> (Vec<Launch>, Var
 
 pub(crate) fn usage_error(problem: &str) -> ! {
     Arguments::command().error(ErrorKind::InvalidValue, problem).exit()
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Db {
+    #[command(flatten)]
+    Migrations(MigrationCommand),
+    #[command(flatten)]
+    Data(DbCommand),
 }

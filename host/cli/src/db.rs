@@ -1,18 +1,32 @@
-//! Finds the database of `db --provision`.
+//! `db`, which may find its database in a provision.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use elements_drivers::Kind;
 use elements_fixtures::AnyStore;
-use elements_fixtures::command::Named;
+use elements_fixtures::command::{self, Named};
 use elements_provision::Source;
 
+use crate::arguments::Db;
+
+pub(crate) async fn run(command: Db) -> ExitCode {
+    match command {
+        Db::Migrations(command) => command::migrate(command, data_source).await,
+        Db::Data(command) => {
+            command::run(command, |path, name, set| Ok(data_source(path, name, set)?.0)).await
+        }
+    }
+}
+
+/// The database and the folder of its migrations.
+///
 /// Reads the provision's files and nothing else, so its atoms need not be built.
-pub(crate) fn address_in(
+fn data_source(
     path: &Path,
     name: Option<&str>,
     variables: &[(String, String)],
-) -> Result<Named, String> {
+) -> Result<(Named, Option<PathBuf>), String> {
     let (plan, errors) = elements_provision::load(path, variables);
     if !errors.is_empty() {
         return Err(errors.to_string().trim_start_matches("error: ").to_owned());
@@ -40,5 +54,7 @@ pub(crate) fn address_in(
         config["url"].as_str().ok_or_else(|| format!("{place}: `{}` has no `url`", source.name))?;
     let base = source.config.base_of(&["url"]);
     AnyStore::locate(url, &base).map_err(|error| format!("{place}: {error}"))?;
-    Ok((url.to_owned(), base))
+    let folder = config["migrations"].as_str();
+    let migrations = folder.map(|folder| source.config.base_of(&["migrations"]).join(folder));
+    Ok(((url.to_owned(), base), migrations))
 }

@@ -75,7 +75,7 @@ async fn dispatch(arguments: Arguments) -> Result<ExitCode, Diagnostics> {
         }
         Some(Command::Inspect { atom }) => say(host()?.inspect(&atom).await?),
         Some(Command::Db { command }) => {
-            return Ok(elements_fixtures::command::run(command, db::address_in).await);
+            return Ok(db::run(command).await);
         }
         Some(Command::Spec(arguments)) => return spec::run(arguments).await,
         Some(Command::Schema) => say(format_args!("{:#}\n", schema::of_provisions())),

@@ -18,10 +18,9 @@ use tracing_subscriber::{EnvFilter, Layer, fmt};
 
 use crate::arguments::{LogFormat, Serving};
 
-/// What the host logs unless `ELEMENTS_LOG` says otherwise. sqlx's own lines repeat ours and may
-/// hold statements that nobody has masked, and an atom could flood the log with wasmtime's.
-const DEFAULT: &str =
-    "info,neo4rs=error,scylla=warn,sqlx=off,wasmtime_wasi=error,wasmtime_wasi_http=error";
+/// What the host logs unless `ELEMENTS_LOG` says otherwise. An atom could flood the log with
+/// wasmtime's own lines.
+const DEFAULT: &str = "info,neo4rs=error,scylla=warn,wasmtime_wasi=error,wasmtime_wasi_http=error";
 
 /// Sends the last spans when it is dropped.
 pub(crate) struct Telemetry {

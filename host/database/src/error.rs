@@ -77,6 +77,15 @@ impl Error {
         Self::new(ErrorKind::Invalid, message)
     }
 
+    /// The connection is of no more use.
+    pub(crate) fn lost(cause: impl std::fmt::Display) -> Self {
+        Self::new(ErrorKind::Disconnected, cause.to_string()).with_sqlstate("08006")
+    }
+
+    pub(crate) fn has_state(&self, sqlstate: &str) -> bool {
+        self.sqlstate.as_deref() == Some(sqlstate)
+    }
+
     pub(crate) fn denied(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Denied, message).with_sqlstate("42501")
     }
@@ -100,25 +109,5 @@ impl Error {
 
     pub(crate) fn context(self, context: impl std::fmt::Display) -> Self {
         Self { message: format!("{context}: {}", self.message), ..self }
-    }
-}
-
-/// Translates an error of any of the drivers.
-pub(crate) fn from_driver(error: sqlx::Error) -> Error {
-    match &error {
-        sqlx::Error::Database(cause) => {
-            if let Some(cause) = cause.try_downcast_ref() {
-                crate::postgres::translate(cause)
-            } else if let Some(cause) = cause.try_downcast_ref() {
-                crate::mysql::translate(cause)
-            } else {
-                let code = cause.code().and_then(|code| code.parse().ok());
-                crate::sqlite::translate(code.unwrap_or(1), cause.message())
-            }
-        }
-        sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => {
-            Error::new(ErrorKind::Disconnected, error.to_string()).with_sqlstate("08006")
-        }
-        _ => Error::new(ErrorKind::Other, error.to_string()),
     }
 }

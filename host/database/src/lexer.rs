@@ -1,7 +1,8 @@
 //! Splits SQL into tokens exactly where the database would.
 //!
-//! The rules assume the session settings that the drivers pin: `standard_conforming_strings` on
-//! PostgreSQL, and neither `ANSI_QUOTES` nor `NO_BACKSLASH_ESCAPES` on MySQL.
+//! A statement is read under the session settings that the drivers pin:
+//! `standard_conforming_strings` on PostgreSQL, and neither `ANSI_QUOTES` nor
+//! `NO_BACKSLASH_ESCAPES` on MySQL. A script can change them.
 
 use crate::{Dialect, Error};
 
@@ -67,11 +68,20 @@ pub(crate) fn tokenize(dialect: Dialect, sql: &str) -> Result<Vec<Token<'_>>, Er
     if sql.contains('\0') {
         return Err(Error::invalid("the statement holds a NUL character; pass it in a parameter"));
     }
-    let (mut lexer, mut tokens) = (Lexer::new(dialect, sql), Vec::new());
-    while lexer.at < sql.len() {
-        tokens.extend(lexer.step().map_err(Unclosed::in_statement)?);
+    Lexer::new(dialect, sql.as_bytes()).tokens(sql).map_err(Unclosed::in_statement)
+}
+
+/// In which quotes a backslash escapes the next character.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Escapes {
+    pub in_single: bool,
+    pub in_double: bool,
+}
+
+impl Escapes {
+    pub fn pinned(dialect: Dialect) -> Self {
+        Self { in_single: dialect == Dialect::Mysql, in_double: dialect == Dialect::Mysql }
     }
-    Ok(tokens)
 }
 
 /// What the text opens and never closes.
@@ -97,8 +107,9 @@ impl Unclosed {
 
 pub(crate) struct Lexer<'a> {
     dialect: Dialect,
-    sql: &'a str,
+    sql: &'a [u8],
     at: usize,
+    escapes: Escapes,
     in_script: bool,
     /// Whether the last token was one of PostgreSQL's `E''` strings.
     after_escapes: bool,
@@ -109,15 +120,28 @@ fn starts_word(byte: u8) -> bool {
 }
 
 impl<'a> Lexer<'a> {
-    fn new(dialect: Dialect, sql: &'a str) -> Self {
-        Self { dialect, sql, at: 0, in_script: false, after_escapes: false }
+    fn new(dialect: Dialect, sql: &'a [u8]) -> Self {
+        let escapes = Escapes::pinned(dialect);
+        Self { dialect, sql, at: 0, escapes, in_script: false, after_escapes: false }
     }
 
-    /// Reads as a client does that cuts a file into statements, which differs from the database in
-    /// three ways. A lone CR ends a comment, as some editors end lines with it. On MySQL, a `$`
-    /// ends a word, because `END$$` is a word and a delimiter, and a hint is a mere comment.
-    pub fn for_script(dialect: Dialect, script: &'a str) -> Self {
-        Self { in_script: true, ..Self::new(dialect, script) }
+    /// Reads as a client does that cuts a file into statements. On MySQL that differs from the
+    /// server: a `$` ends a word, because `END$$` is a word and a delimiter, a hint is a mere
+    /// comment, and of a comment that the server executes only the opening is one token.
+    pub fn for_script(dialect: Dialect, escapes: Escapes, script: &'a [u8]) -> Self {
+        Self { in_script: true, escapes, ..Self::new(dialect, script) }
+    }
+
+    /// All tokens of `sql`, which is the text that it was made for.
+    pub fn tokens(mut self, sql: &'a str) -> Result<Vec<Token<'a>>, Unclosed> {
+        let mut tokens = Vec::new();
+        while self.at < sql.len() {
+            let (start, kind) = (self.at, self.step()?);
+            // Tokens end at ASCII bytes or at the end, so the range is on character boundaries.
+            let text = sql.get(start..self.at).unwrap_or_default();
+            tokens.extend(kind.map(|kind| Token { kind, start, text }));
+        }
+        Ok(tokens)
     }
 
     /// Where the next token, white space or comment starts.
@@ -131,17 +155,8 @@ impl<'a> Lexer<'a> {
         self.after_escapes = false;
     }
 
-    /// Consumes a token, or else white space or a comment. The text must not be at its end.
-    pub fn step(&mut self) -> Result<Option<Token<'a>>, Unclosed> {
-        let start = self.at;
-        let kind = self.next()?;
-        // Tokens end at ASCII bytes or at the end, so the range is on character boundaries.
-        let text = self.sql.get(start..self.at).unwrap_or_default();
-        Ok(kind.map(|kind| Token { kind, start, text }))
-    }
-
     fn rest(&self) -> &'a [u8] {
-        self.sql.as_bytes().get(self.at..).unwrap_or_default()
+        self.sql.get(self.at..).unwrap_or_default()
     }
 
     fn skip_word(&mut self) {
@@ -152,7 +167,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn skip_line(&mut self) {
-        let ends_at_cr = self.in_script || self.dialect == Dialect::Postgres;
+        let ends_at_cr = self.dialect == Dialect::Postgres;
         self.skip_while(|byte| byte != b'\n' && !(byte == b'\r' && ends_at_cr));
     }
 
@@ -165,7 +180,8 @@ impl<'a> Lexer<'a> {
         kind
     }
 
-    fn next(&mut self) -> Result<Option<Kind>, Unclosed> {
+    /// Consumes a token, or else white space or a comment. The text must not be at its end.
+    pub fn step(&mut self) -> Result<Option<Kind>, Unclosed> {
         use Dialect::{Mysql, Postgres, Sqlite};
         match (self.dialect, self.rest()) {
             (_, [b' ' | b'\t'..=b'\r', ..]) => self.at += 1,
@@ -175,6 +191,17 @@ impl<'a> Lexer<'a> {
                 self.skip_line();
             }
             (Mysql, [b'/', b'*', b'+' | b'm', ..]) if self.in_script => self.comment()?,
+            (Mysql, [b'/', b'*', b'!', rest @ ..] | [b'/', b'*', b'M', b'!', rest @ ..])
+                if self.in_script =>
+            {
+                // No server has this version. `mariadb-dump` hides a command for its client there.
+                if rest.starts_with(b"999999") {
+                    return self.comment().map(|()| None);
+                }
+                self.at = self.sql.len() - rest.len();
+                self.skip_while(|byte| byte.is_ascii_digit());
+                return Ok(Some(Kind::Ambiguous("a comment that the server executes")));
+            }
             (Mysql, [b'/', b'*', b'!' | b'+', ..] | [b'/', b'*', b'M' | b'm', b'!', ..]) => {
                 self.comment()?;
                 return Ok(Some(Kind::Ambiguous("a comment that the server executes")));
@@ -204,8 +231,8 @@ impl<'a> Lexer<'a> {
                 self.quoted(b'"', false, Kind::Ambiguous("an identifier with Unicode escapes"))?
             }
             (Postgres, [b'$', ..]) => self.dollar()?,
-            (Mysql, &[quote @ (b'\'' | b'"'), ..]) => self.quoted(quote, true, Kind::String)?,
-            (_, [b'\'', ..]) => self.quoted(b'\'', false, Kind::String)?,
+            (Mysql, [b'"', ..]) => self.quoted(b'"', self.escapes.in_double, Kind::String)?,
+            (_, [b'\'', ..]) => self.quoted(b'\'', self.escapes.in_single, Kind::String)?,
             (_, [b'"', ..]) => self.quoted(b'"', false, Kind::Quoted)?,
             (Mysql | Sqlite, [b'`', ..]) => self.quoted(b'`', false, Kind::Quoted)?,
             (Sqlite, [b'[', rest @ ..]) => {
@@ -242,7 +269,9 @@ impl<'a> Lexer<'a> {
 
     fn quoted(&mut self, quote: u8, escapes: bool, kind: Kind) -> Result<Kind, Unclosed> {
         self.at += 1;
+        let escape = if escapes { b'\\' } else { quote };
         loop {
+            self.at += memchr::memchr2(quote, escape, self.rest()).ok_or(Unclosed::Quotes)?;
             match *self.rest() {
                 [] => return Err(Unclosed::Quotes),
                 [b'\\', _, ..] if escapes => self.at += 2,
@@ -263,7 +292,7 @@ impl<'a> Lexer<'a> {
         let Some((tag @ [.., b'$'], body)) = rest.split_at_checked(length) else {
             return Ok(self.take(1, Kind::Symbol(b'$')));
         };
-        let end = body.windows(length).position(|text| text[0] == b'$' && text == tag);
+        let end = memchr::memmem::find(body, tag);
         Ok(self.take(end.ok_or(Unclosed::DollarQuotes)? + 2 * length, Kind::String))
     }
 

@@ -21,13 +21,14 @@
 //! # The guard
 //!
 //! [`Statement::parse`] lets through one query, `INSERT`, `UPDATE`, `DELETE`, `REPLACE` or `MERGE`,
-//! or the `EXPLAIN` of one, of at most 256 KiB. Every other verb is denied, and so are
-//! `SELECT INTO` and names that start with `_elements` or `_sqlx`. Further:
+//! or the `EXPLAIN` of one, of at most 256 KiB, and PostgreSQL's `SET LOCAL` and `SET CONSTRAINTS`.
+//! Every other verb is denied unless it is [`Allowed`], and so are `SELECT INTO` and names
+//! that start with `_elements` or `_sqlx`. Further:
 //!
 //! | database | denied |
 //! |---|---|
 //! | SQLite | `load_extension`, `dbstat`, changes to `sqlite_sequence`, and all pragmas but those that describe tables, indexes and foreign keys. An authorizer and defensive mode back the guard. |
-//! | PostgreSQL | `set_config`, `setval`, session-level advisory locks, functions that reach files or run SQL from a string, `pg_` functions outside a short list, catalogs with passwords or the work of others, `U&""` names |
+//! | PostgreSQL | the settings that this crate relies on, `set_config` for more than the transaction, `setval`, session-level advisory locks, functions that reach files or run SQL from a string, `pg_` functions outside a short list, catalogs with passwords or the work of others, `U&""` names |
 //! | MySQL | `/*! */`, `/*M! */` and `/*+ */` comments, user variables, named locks, files, `SETVAL`, `LASTVAL`, ODBC escapes, and any name with a database before it, `information_schema` included |
 //!
 //! # What is promised
@@ -40,7 +41,8 @@
 //! - MySQL resets the last insert id. If the schema had a routine, view or trigger when the
 //!   connection was opened, or a statement called a function that is not a well-known built-in, it
 //!   also releases named locks, restores the settings that this crate pins, and closes the
-//!   connection if a user variable is set. Other settings that a stored program changes, and its
+//!   connection if a user variable is set. Where the login may not see those, the server resets
+//!   the whole session. Other settings that a stored program changes, and its
 //!   temporary tables, are not noticed.
 //! - SQLite resets the last row id, and has no other state that a statement can set.
 //!
@@ -74,7 +76,7 @@
 //! | `Array` | arrays of one dimension | stored as JSON | stored as JSON |
 //! | `Other` | all else; `NaN`, `infinity` | zero dates, durations | |
 //!
-//! - PostgreSQL's domains count as their base type. Multiranges need a cast from or to text.
+//! - PostgreSQL's domains count as their base type.
 //! - MariaDB gives `Uuid` and `Json` only for table columns in a query, and `Text` elsewhere.
 //! - SQLite gives an expression as it is stored. It keeps moments as `2024-02-29 13:45:00.250` in
 //!   UTC, and a `DECIMAL` as a float, which is exact to 15 digits. A column declared `DECIMAL TEXT`
@@ -87,8 +89,8 @@ mod decimal;
 mod dialect;
 mod error;
 mod lexer;
+mod load;
 mod migration;
-mod migration_files;
 mod mysql;
 mod pool;
 mod postgres;
@@ -108,11 +110,11 @@ pub use address::Address;
 pub use connection::Connection;
 pub use dialect::Dialect;
 pub use error::{Error, ErrorKind};
-pub use migration::Migration;
-pub use migration_files::read_migrations;
+pub use load::Load;
+pub use migration::{Migration, MigrationState, MigrationStatus, Migrations, read_migrations};
 pub use pool::{Pool, PoolStatistics};
-pub use script::{ScriptError, ScriptStatement, split_script};
+pub use script::{Script, ScriptError, ScriptProgress};
 pub use settings::{Isolation, Settings};
-pub use statement::Statement;
+pub use statement::{Allowed, Statement};
 pub use transaction::{Begin, Cursor, Timeouts, Transaction};
 pub use value::{Done, Rows, Value};

@@ -1,16 +1,13 @@
-//! What the PostgreSQL and MySQL drivers share: reading results, and bounded side requests.
+//! What the PostgreSQL and MySQL drivers share: choosing a host, reading results, and bounded side
+//! requests.
 
 use std::pin::pin;
 use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::BoxStream;
-use sqlx::Either;
 use tokio::task::coop::consume_budget;
 use tokio::time::timeout;
 
-use crate::error::from_driver;
-use crate::session::Condition;
+use crate::address::{Host, Server};
 use crate::{Error, ErrorKind};
 
 /// How long an unwanted result may keep coming before its statement is cancelled, which costs a
@@ -18,34 +15,69 @@ use crate::{Error, ErrorKind};
 const DRAIN_PATIENCE: Duration = Duration::from_millis(50);
 const SIDE_REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The driver bounds the number of statements that it caches, but not their length. A connection
-/// starts afresh after it has prepared this many bytes.
+/// The number of prepared statements is bounded, but not their length. A connection starts afresh
+/// after it has prepared this many bytes.
 pub(crate) const MAX_PREPARED_BYTES: usize = 4 << 20;
 
-pub(crate) type Results<'a, Summary, Row> = BoxStream<'a, sqlx::Result<Either<Summary, Row>>>;
+/// How well a server that has answered suits the URL.
+pub(crate) enum Fit {
+    Good,
+    /// It will do if no other is good.
+    Second,
+    /// With the reason.
+    Unfit(&'static str),
+}
 
-/// Hands each row to `accept` and returns the last summary with the number of rows. If `accept`
-/// fails, the statement is brought to its end, by `cancel` if need be.
-pub(crate) async fn read<Summary: Default, Row, Cancel: Future<Output = ()>>(
-    mut results: Results<'_, Summary, Row>,
-    mut accept: impl FnMut(Row) -> Result<(), Error>,
-    cancel: impl FnOnce() -> Cancel,
-) -> Result<(Summary, u64), Error> {
-    let (mut summary, mut rows) = (Summary::default(), 0);
-    let refusal = loop {
-        match results.next().await.transpose().map_err(from_driver)? {
-            None => return Ok((summary, rows)),
-            Some(Either::Left(latest)) => summary = latest,
-            Some(Either::Right(row)) => match accept(row) {
-                Ok(()) => rows += 1,
-                Err(refusal) => break refusal,
-            },
+/// Connects to the first of the URL's hosts that fits.
+pub(crate) async fn choose_host<'a, T, F: Future<Output = Result<(T, Fit), Error>>>(
+    server: &'a Server,
+    connect: impl Fn(&'a Host) -> F,
+) -> Result<T, Error> {
+    let (mut second, mut failure) = (None, None);
+    for host in &server.hosts {
+        let connected = match server.connect_timeout {
+            Some(limit) => timeout(limit, connect(host)).await.unwrap_or_else(|_| {
+                Err(Error::lost(format!("no answer within {limit:?} (connect_timeout)")))
+            }),
+            None => connect(host).await,
+        };
+        match connected {
+            Ok((connection, Fit::Good)) => return Ok(connection),
+            Ok((connection, Fit::Second)) => second = second.or(Some(connection)),
+            Ok((_, Fit::Unfit(reason))) => failure = Some(Error::lost(reason)),
+            Err(error) => failure = Some(error),
         }
-        // The driver does not yield while rows keep coming, which would starve every deadline.
+    }
+    second.ok_or_else(|| failure.unwrap_or_else(|| Error::invalid("the URL names no host")))
+}
+
+/// The rows of a statement, as they arrive.
+pub(crate) trait RowSource {
+    type Row;
+
+    /// After the last row, and after an error, the connection is ready for another statement.
+    fn next(&mut self) -> impl Future<Output = Result<Option<Self::Row>, Error>> + Send;
+}
+
+/// Hands each row to `accept` and counts them. If `accept` fails, the statement is brought to its
+/// end, by `cancel` if need be.
+pub(crate) async fn read<Source: RowSource, Cancel: Future<Output = ()>>(
+    source: &mut Source,
+    mut accept: impl FnMut(Source::Row) -> Result<(), Error>,
+    cancel: impl FnOnce() -> Cancel,
+) -> Result<u64, Error> {
+    let mut rows = 0;
+    let refusal = loop {
+        match source.next().await?.map(&mut accept) {
+            None => return Ok(rows),
+            Some(Ok(())) => rows += 1,
+            Some(Err(refusal)) => break refusal,
+        }
+        // Reading does not yield while rows keep coming, which would starve every deadline.
         consume_budget().await;
     };
     let mut drain = pin!(async {
-        while results.next().await.transpose().map_err(from_driver)?.is_some() {
+        while source.next().await?.is_some() {
             consume_budget().await;
         }
         Ok::<(), Error>(())
@@ -62,36 +94,12 @@ pub(crate) async fn read<Summary: Default, Row, Cancel: Future<Output = ()>>(
     }
 }
 
-/// Reads the answer to a COMMIT or ROLLBACK that was sent in one message with the clean-up, which
-/// saves a round trip. Once `decisive` statements have succeeded, a failure only costs the
-/// connection.
-pub(crate) async fn conclude<Summary, Row>(
-    mut results: Results<'_, Summary, Row>,
-    decisive: usize,
-    shows_session_state: impl Fn(&Row) -> bool,
-) -> Result<Condition, Error> {
-    let (mut succeeded, mut condition) = (0, Condition::Clean);
-    while let Some(result) = results.next().await {
-        match result {
-            Ok(Either::Left(_)) => succeeded += 1,
-            Ok(Either::Right(row)) if shows_session_state(&row) => condition = Condition::Soiled,
-            Ok(Either::Right(_)) => {}
-            Err(error) if succeeded < decisive => return Err(from_driver(error)),
-            Err(error) => {
-                tracing::debug!(%error, "cannot clean a database connection for reuse");
-                return Ok(Condition::Soiled);
-            }
-        }
-    }
-    Ok(condition)
-}
-
 /// Runs a request that stops a statement from a second connection.
-pub(crate) async fn side_request(request: impl Future<Output = sqlx::Result<()>>) {
+pub(crate) async fn side_request(request: impl Future<Output = Result<(), Error>>) {
     match timeout(SIDE_REQUEST_TIMEOUT, request).await {
         Ok(Ok(())) => {}
         // A server that refuses connections is not running the statement either.
-        Ok(Err(sqlx::Error::Io(error))) => {
+        Ok(Err(error)) if error.code.is_none() => {
             tracing::debug!(%error, "cannot reach the database to cancel")
         }
         Ok(Err(error)) => {
@@ -103,7 +111,13 @@ pub(crate) async fn side_request(request: impl Future<Output = sqlx::Result<()>>
     }
 }
 
-pub(crate) async fn close(connection: impl sqlx::Connection) {
-    // The socket closes either way; the farewell only keeps the server's log quiet.
-    let _ = timeout(Duration::from_secs(1), connection.close()).await;
+/// The socket closes either way; the farewell only keeps the server's log quiet.
+pub(crate) async fn close(farewell: impl Future) {
+    let _ = timeout(Duration::from_secs(1), farewell).await;
+}
+
+/// For a server that refuses a write although the session is meant to write. After a failover, a
+/// new connection reaches its successor.
+pub(crate) fn demoted(cause: Error) -> Error {
+    cause.with_kind(ErrorKind::Disconnected).context("the server is no longer the primary")
 }

@@ -4,9 +4,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::mysql::MySqlConnectOptions;
-use sqlx::postgres::PgConnectOptions;
-
 use crate::address::Location;
 use crate::sink::{Outcome, Sink};
 use crate::{Address, Error, Settings, Statement, Timeouts, Value, mysql, postgres, sqlite};
@@ -14,20 +11,33 @@ use crate::{Address, Error, Settings, Statement, Timeouts, Value, mysql, postgre
 /// An address in the form that its driver takes.
 pub(crate) enum Target {
     Sqlite(PathBuf),
-    Postgres(Arc<PgConnectOptions>),
-    Mysql(Arc<MySqlConnectOptions>),
+    Postgres(Arc<postgres::Connector>),
+    Mysql(Box<mysql::Connector>),
 }
 
 impl Target {
     pub fn new(address: &Address, settings: &Settings) -> Result<Self, Error> {
-        // With `sslmode=verify-ca`, sqlx asks rustls for the provider of the process.
+        // MySQL's driver asks rustls for the provider of the process.
         elements_tls::choose_provider();
         Ok(match &address.0 {
             Location::Sqlite(path) => Self::Sqlite(path.clone()),
-            Location::Postgres(url) => Self::Postgres(postgres::options(url, settings)?.into()),
-            Location::Mysql(url) => Self::Mysql(mysql::options(url)?.into()),
+            Location::Postgres(server) => {
+                Self::Postgres(postgres::Connector::new(server.clone(), settings.read_only)?.into())
+            }
+            Location::Mysql(server) => {
+                Self::Mysql(mysql::Connector::new(server.clone(), settings.read_only)?.into())
+            }
         })
     }
+}
+
+/// What a transaction is expected to do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// It can write all the same.
+    Read,
+    Write,
+    ReadOnly,
 }
 
 /// Whether a connection is free of what its borrower left behind.
@@ -58,11 +68,11 @@ impl Session {
     pub async fn open(target: &Target, settings: &Settings) -> Result<Self, Error> {
         Ok(match target {
             Target::Sqlite(path) => Self::Sqlite(sqlite::Session::open(path, settings).await?),
-            Target::Postgres(options) => {
-                Self::Postgres(postgres::Session::open(options, settings).await?.into())
+            Target::Postgres(connector) => {
+                Self::Postgres(postgres::Session::open(connector, settings).await?.into())
             }
-            Target::Mysql(options) => {
-                Self::Mysql(mysql::Session::open(options, settings).await?.into())
+            Target::Mysql(connector) => {
+                Self::Mysql(mysql::Session::open(connector, settings).await?.into())
             }
         })
     }
@@ -75,11 +85,11 @@ impl Session {
         }
     }
 
-    pub async fn begin(&mut self, write: bool, timeouts: Timeouts) -> Result<(), Error> {
+    pub async fn begin(&mut self, access: Access, timeouts: Timeouts) -> Result<(), Error> {
         match self {
-            Self::Sqlite(session) => session.begin(write).await,
-            Self::Postgres(session) => session.begin(write, timeouts).await,
-            Self::Mysql(session) => session.begin(timeouts).await,
+            Self::Sqlite(session) => session.begin(access == Access::Write).await,
+            Self::Postgres(session) => session.begin(access, timeouts).await,
+            Self::Mysql(session) => session.begin(access, timeouts).await,
         }
     }
 
@@ -151,9 +161,13 @@ impl Session {
         on_each!(self, session => session.reset(in_transaction).await)
     }
 
-    /// Whether it found the schema changed under its prepared statements.
+    /// Whether it found the schema changed under its prepared statements, or its server demoted.
     pub fn is_outdated(&self) -> bool {
-        matches!(self, Self::Postgres(session) if session.is_outdated())
+        match self {
+            Self::Sqlite(_) => false,
+            Self::Postgres(session) => session.is_outdated(),
+            Self::Mysql(session) => session.is_outdated(),
+        }
     }
 
     /// Closes an idle connection.

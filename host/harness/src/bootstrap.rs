@@ -4,9 +4,8 @@ use std::any::TypeId;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use elements_database::read_migrations;
+use elements_database::Migrations;
 use elements_fixtures::{AnyStore, Store};
-use elements_text::decode_text;
 use futures_util::future::BoxFuture;
 
 use crate::{Database, Result, text};
@@ -51,8 +50,8 @@ impl Bootstrap {
         if let Some(folder) = &self.migrations {
             let pool =
                 store.as_sql().ok_or("only SQL has `migrations`; use `bootstrap_scripts`")?.pool();
-            let migrations = read_migrations(folder, pool.dialect(), decode_text)?;
-            pool.migrate(&migrations).await.map_err(text)?;
+            let migrations = Migrations::read(folder, pool.dialect()).map_err(text)?;
+            migrations.apply(pool).await.map_err(text)?;
         }
         store.run_scripts(&self.scripts).await.map_err(text)?;
         let Some(BootstrapFunction(_, call)) = &self.function else { return Ok(()) };

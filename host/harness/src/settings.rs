@@ -27,6 +27,8 @@ pub struct Settings {
     pub encoding: Option<String>,
     /// The property by which a node or a relationship of a graph is found again.
     pub key: Option<String>,
+    /// Whether triggers fire during the seeding and the cleanup.
+    pub fire_triggers: bool,
     /// The folders in which a relative path is looked for, in this order.
     pub search_path: Vec<PathBuf>,
     /// The folder of the test's specification or feature file, in which its steps look first.

@@ -49,7 +49,14 @@ impl Setup {
         }
         let turn = Turn::take(&target, &test.bootstrap, &test.sharing, settings).await?;
         let turn = self.turn.insert(turn);
-        let plan = self.plan.insert(Plan::new(turn.store.clone(), test.steps));
+        let store = match turn.store.as_sql() {
+            Some(sql) => sql.clone().fire_triggers(test.fire_triggers).into(),
+            None if test.fire_triggers => {
+                return Err("`fire_triggers` is for SQL databases".to_owned());
+            }
+            None => turn.store.clone(),
+        };
+        let plan = self.plan.insert(Plan::new(store, test.steps));
         #[cfg(feature = "application")]
         self.stage.load(draft, &turn.database).await?;
         let is_bare = !in_place

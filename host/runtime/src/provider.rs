@@ -14,7 +14,7 @@ use crate::interface::InterfaceName;
 use crate::manager::{ResourceManager, stopped};
 use crate::{Export, Guest};
 
-pub(crate) const INTERFACE: &str = "elements:atom/resource-provider@0.1.0";
+pub(crate) const INTERFACE: &str = "elements:atom/resource-provider@0.1.1";
 
 type Outcome = (Result<(), Error>,);
 

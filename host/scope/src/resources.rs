@@ -29,6 +29,7 @@ struct Inner {
 struct State {
     ended: bool,
     aborted: bool,
+    is_read_only: bool,
     abort_requested: bool,
     doom: Option<Failure>,
     /// What dooms the attempt if it goes on to a lasting effect.
@@ -168,6 +169,16 @@ impl Resources {
     /// Whether its stores have begun to commit or to roll back.
     pub fn has_ended(&self) -> bool {
         self.0.state.lock().ended
+    }
+
+    /// Tells the stores that this attempt may not write. A scope inside it still may.
+    pub fn make_read_only(&self) {
+        self.0.state.lock().is_read_only = true;
+    }
+
+    /// Whether [`Self::make_read_only`] has been called.
+    pub fn is_read_only(&self) -> bool {
+        self.0.state.lock().is_read_only
     }
 
     /// Records that the store `owner` takes part, and whether it has been written to.

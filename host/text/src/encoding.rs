@@ -21,7 +21,7 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
 
 /// As [`decode_text`], for a caller that words the error itself.
 pub fn decode_unicode(bytes: &[u8]) -> Result<String, Undecodable> {
-    let encoding = Encoding::wide(bytes).unwrap_or_else(|| Encoding::guess(bytes));
+    let encoding = Encoding::of_text(bytes).unwrap_or(Encoding(Form::Standard(UTF_8)));
     Ok(encoding.decode(bytes)?.replace("\r\n", "\n"))
 }
 
@@ -38,10 +38,10 @@ pub struct Undecodable {
 
 /// A form of Unicode or a code page.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Encoding(Form);
+pub struct Encoding(pub(crate) Form);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Form {
+pub(crate) enum Form {
     /// One of the web's Encoding Standard, which lacks UTF-32.
     Standard(&'static encoding_rs::Encoding),
     Utf32Le,
@@ -60,6 +60,12 @@ impl Encoding {
             [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Form::Standard(UTF_16BE),
             _ => return None,
         }))
+    }
+
+    /// As [`Self::wide`], for the start of a file that must be text, whatever it starts with.
+    pub fn of_text(bytes: &[u8]) -> Option<Self> {
+        Self::wide(bytes)
+            .or_else(|| Some(Self::guess(bytes)).filter(|own| own.0 != Form::Standard(UTF_8)))
     }
 
     /// The encoding that a label such as `windows-1252` or `cp932` names.
@@ -125,7 +131,7 @@ fn standard(bytes: &[u8], encoding: &'static encoding_rs::Encoding) -> (String, 
     (text, result == DecoderResult::InputEmpty)
 }
 
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> (String, bool) {
+pub(crate) fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> (String, bool) {
     let (units, _) = bytes.as_chunks();
     let text: String = units.iter().map_while(|bytes| char::from_u32(unit(*bytes))).collect();
     let is_whole = text.chars().count() * 4 == bytes.len();

@@ -4,8 +4,10 @@
 mod encoding;
 mod lines;
 mod nearest;
+mod stream;
 pub mod yaml;
 
 pub use encoding::{Encoding, Undecodable, decode_text, decode_unicode};
 pub use lines::{Lines, position_after};
 pub use nearest::{files_beside, nearest, nearest_file};
+pub use stream::with_line_feeds;

@@ -1,5 +1,7 @@
 //! Certificates, keys and trust, for every part of the host that speaks TLS.
 
+mod verification;
+
 use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
@@ -10,12 +12,14 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
 use tokio_rustls::rustls::{self, ClientConfig, RootCertStore};
 
+pub use verification::client_for_any_name;
+
 const LARGEST_FILE: u64 = 4 << 20;
 
 /// The cryptography.
 #[allow(
     deprecated,
-    reason = "sqlx links ring already, and a second provider would make rustls ask which"
+    reason = "the drivers link ring already, and a second provider would make rustls ask which"
 )]
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
@@ -61,11 +65,18 @@ pub fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
         .map_err(|_| format!("{} holds no unencrypted private key in PEM form", path.display()))
 }
 
+/// The usable certificates of the system's authorities, or of those in `SSL_CERT_FILE`.
+pub fn system_certificates() -> Vec<CertificateDer<'static>> {
+    let mut found = rustls_native_certs::load_native_certs().certs;
+    found.retain(|certificate| RootCertStore::empty().add(certificate.clone()).is_ok());
+    found
+}
+
 /// The authorities in a PEM file, or without one those of the system or of `SSL_CERT_FILE`.
 pub fn authorities(path: Option<&Path>) -> Result<Arc<RootCertStore>, String> {
     static SYSTEM: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
         let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        roots.add_parsable_certificates(system_certificates());
         Arc::new(roots)
     });
     let Some(path) = path else { return Ok(SYSTEM.clone()) };

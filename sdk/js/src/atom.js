@@ -39,7 +39,7 @@ import { wit } from "./host.js";
  * @typedef {object} Parts
  * @property {Record<string, Schema>} schemas
  * @property {any} config
- * @property {{method: string, path: string, handler: Handler}[]} routes
+ * @property {{method: string, path: string, handler: Handler, readOnly: boolean}[]} routes
  * @property {{name: string, scoped: boolean, work: () => unknown}[]} jobs
  * @property {Partial<Hooks>[]} hooks
  * @property {{reference: Reference, optional: boolean, id: string, proxy: object}[]} injected
@@ -116,19 +116,21 @@ export class Atom {
   }
 
   /**
-   * Answers requests. A handler returns a `reply` or its body; `null` is a 404.
+   * Answers requests. A handler returns a `reply` or its body; `null` is a 404. A route that is
+   * `readOnly` can write to no store, and reads from a replica if there is one.
    * @param {string} method
    * @param {string} path
    * @param {Handler} handler
+   * @param {{readOnly?: boolean}} [options]
    */
-  route(method, path, handler) {
-    this.#parts.routes.push({ method: method.toUpperCase(), path, handler });
+  route(method, path, handler, { readOnly = false } = {}) {
+    this.#parts.routes.push({ method: method.toUpperCase(), path, handler, readOnly });
   }
 
-  /** @type {(path: string, handler: Handler) => void} */
-  get = (path, handler) => this.route("GET", path, handler);
-  /** @type {(path: string, handler: Handler) => void} */
-  post = (path, handler) => this.route("POST", path, handler);
+  /** @type {(path: string, handler: Handler, options?: {readOnly?: boolean}) => void} */
+  get = (path, handler, options) => this.route("GET", path, handler, options);
+  /** @type {(path: string, handler: Handler, options?: {readOnly?: boolean}) => void} */
+  post = (path, handler, options) => this.route("POST", path, handler, options);
   /** @type {(path: string, handler: Handler) => void} */
   put = (path, handler) => this.route("PUT", path, handler);
   /** @type {(path: string, handler: Handler) => void} */

@@ -123,7 +123,12 @@ export function exportsOf(atom, world, imports) {
   return {
     lifecycle: lifeCycle(parts),
     routes: {
-      listRoutes: () => parts.routes.map(({ method, path }) => ({ method, path })),
+      listRoutes: () =>
+        parts.routes.map(({ method, path, readOnly }) => ({
+          method,
+          path,
+          operation: readOnly ? JSON.stringify({ "x-read-only": true }) : undefined,
+        })),
       handle: exported((index, request) => handle(parts.routes[index].handler, request)),
     },
     jobs: {

@@ -62,6 +62,17 @@ export class Sql {
   }
 
   /**
+   * Inserts many rows, by the database's fastest way: all of them, or none.
+   * @param {string} table
+   * @param {string[]} columns
+   * @param {unknown[][]} rows
+   * @returns {number}
+   */
+  load(table, columns, rows) {
+    return Number(this.#with((connection) => connection.load(table, columns, rows.map(sendAll))));
+  }
+
+  /**
    * All rows of a query.
    * @param {string} statement
    * @param {...unknown} params

@@ -188,17 +188,18 @@ impl Found {
     fn route(
         &mut self,
         method: &str,
-        path: &LitStr,
+        route: &operation::Route,
         signature: &Signature,
         doc: &str,
     ) -> syn::Result<()> {
+        let path = &route.path;
         if !path.value().starts_with('/') {
             return Err(Error::new_spanned(path, "a route's path starts with `/`"));
         }
         let (method, name, types) =
             (method.to_uppercase(), &signature.ident, argument_types(signature)?);
         let (arguments, operation) =
-            (self.extract(&types), operation::expand(path, signature, &types, doc));
+            (self.extract(&types), operation::expand(route, signature, &types, doc));
         self.routes.push(quote!((#method, #path, #operation)));
         self.handlers.push(
             quote!(::elements_sdk::http::IntoResponse::into_response(self.#name(#(#arguments),*))),

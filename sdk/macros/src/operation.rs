@@ -2,11 +2,32 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
-use syn::{Attribute, Expr, ExprLit, Lit, LitStr, ReturnType, Signature, Type};
+use syn::parse::{Parse, ParseStream};
+use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitStr, ReturnType, Signature, Token, Type};
+
+/// The arguments of a route's attribute: `"/path"`, and perhaps `read_only`.
+pub(crate) struct Route {
+    pub(crate) path: LitStr,
+    is_read_only: bool,
+}
+
+impl Parse for Route {
+    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
+        let (path, mut is_read_only) = (input.parse()?, false);
+        while input.parse::<Option<Token![,]>>()?.is_some() && !input.is_empty() {
+            let option: Ident = input.parse()?;
+            if option != "read_only" {
+                return Err(syn::Error::new(option.span(), "a route's only option is `read_only`"));
+            }
+            is_read_only = true;
+        }
+        Ok(Self { path, is_read_only })
+    }
+}
 
 /// An expression for the route's `Operation`.
 pub(crate) fn expand(
-    path: &LitStr,
+    Route { path, is_read_only }: &Route,
     signature: &Signature,
     arguments: &[&Type],
     doc: &str,
@@ -16,11 +37,13 @@ pub(crate) fn expand(
         ReturnType::Type(_, ty) => Some(ty.to_token_stream()).filter(|ty| can_be_named(ty.clone())),
     };
     let (name, output) = (signature.ident.to_string(), output.iter());
+    let mark = is_read_only.then(|| quote!(operation.mark_read_only();));
     quote! {{
         use ::core::marker::PhantomData;
         use sdk::Undocumented as _;
 
         let mut operation = sdk::Operation::new(#path, #name, #doc);
+        #mark
         #(<#arguments as ::elements_sdk::http::FromRequest>::outline(&mut operation);)*
         #(sdk::Of::<#arguments>(PhantomData).input(&mut operation);)*
         #(

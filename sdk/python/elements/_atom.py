@@ -79,22 +79,28 @@ class Atom(Generic[C]):
 
         return add
 
-    def route(self, method: str, path: str, *, status: int = 200) -> Callable[[F], F]:
-        """Answers requests. The function's annotations say what it takes from them."""
+    def route(
+        self, method: str, path: str, *, status: int = 200, read_only: bool = False
+    ) -> Callable[[F], F]:
+        """Answers requests. The function's annotations say what it takes from them.
+
+        A route that is `read_only` can write to no store, and reads from a replica if there is one.
+        """
 
         def add(handler: F) -> F:
-            self._routes.append(Route(method.upper(), path, status, _synchronous(handler)))
+            route = Route(method.upper(), path, status, read_only, _synchronous(handler))
+            self._routes.append(route)
             return handler
 
         return add
 
-    def get(self, path: str, *, status: int = 200) -> Callable[[F], F]:
+    def get(self, path: str, *, status: int = 200, read_only: bool = False) -> Callable[[F], F]:
         """A `route` for GET."""
-        return self.route("GET", path, status=status)
+        return self.route("GET", path, status=status, read_only=read_only)
 
-    def post(self, path: str, *, status: int = 200) -> Callable[[F], F]:
+    def post(self, path: str, *, status: int = 200, read_only: bool = False) -> Callable[[F], F]:
         """A `route` for POST."""
-        return self.route("POST", path, status=status)
+        return self.route("POST", path, status=status, read_only=read_only)
 
     def put(self, path: str, *, status: int = 200) -> Callable[[F], F]:
         """A `route` for PUT."""

@@ -42,7 +42,9 @@ class Response:
 class Route:
     """A handler, with the place in a request that each of its arguments comes from."""
 
-    def __init__(self, method: str, path: str, status: int, handler: Callable[..., Any]) -> None:
+    def __init__(
+        self, method: str, path: str, status: int, read_only: bool, handler: Callable[..., Any]
+    ) -> None:
         self.method, self.path, self.status, self.handler = method, path, status, handler
         hints = typing.get_type_hints(handler)
         self.returns = hints.get("return", Any)
@@ -60,7 +62,7 @@ class Route:
             else:
                 source = "query"
             self.arguments.append((parameter, shape, source))
-        self.operation = json.dumps(self._describe())
+        self.operation = json.dumps(self._describe() | ({"x-read-only": True} if read_only else {}))
 
     def _describe(self) -> dict[str, Any]:
         def content(shape: Any) -> dict[str, Any]:

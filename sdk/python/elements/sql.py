@@ -41,6 +41,10 @@ class Sql:
         """Runs a statement once for each set of parameters."""
         return int(self._call("batch", statement, [send_all(params) for params in sets]))
 
+    def load(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+        """Inserts many rows, by the database's fastest way: all of them, or none."""
+        return int(self._call("load", table, list(columns), [send_all(row) for row in rows]))
+
     def query(self, statement: str, *params: Any) -> list[Row]:
         """All rows of a query."""
         return _rows(self._call("query", statement, send_all(params)))

@@ -39,6 +39,7 @@ const KNOWN: &[(&str, Kind)] = &[
         "seed_strategy",
         Kind::Choice("SeedStrategy", &["insert", "clean-insert", "refresh", "update"]),
     ),
+    ("fire_triggers", Kind::Switch),
     ("expect", TEXTS),
     ("strict", Kind::Switch),
     ("contains", Kind::Switch),

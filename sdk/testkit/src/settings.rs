@@ -113,6 +113,13 @@ impl Test {
         self
     }
 
+    /// Whether triggers fire during the seeding and the cleanup. They always do during the test.
+    /// Default: false.
+    pub fn fire_triggers(mut self, fire: bool) -> Self {
+        self.0.fire_triggers = fire;
+        self
+    }
+
     steps! {
         /// Scripts that run before the seeding.
         before_scripts(files: impl IntoIterator<Item: Into<PathBuf>>) => list(files);

@@ -47,6 +47,10 @@ atom.post("/things/{id}/rename", ({ params }) => {
   return things.merge({ ...thing, name: `${thing.name}!` });
 });
 
+const load = () => sql.load("things", ["version", "title", "tags"], [[1, "a", {}], [1, "b", {}]]);
+atom.post("/load", load);
+atom.post("/load/read-only", load, { readOnly: true });
+
 atom.post("/search", () => {
   const insert = "INSERT INTO things (version, title, tags) VALUES (1, ?, ?)";
   const inserted = sql.batch(insert, [..."abcde"].map((name) => [name, {}]));

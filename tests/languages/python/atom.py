@@ -83,6 +83,12 @@ def names() -> list[str]:
     return [row["title"] for row in sql.cursor("SELECT title FROM things ORDER BY id")]
 
 
+@atom.post("/load")
+@atom.post("/load/read-only", read_only=True)
+def load() -> int:
+    return sql.load("things", ["version", "title", "tags"], ((1, name, {}) for name in "ab"))
+
+
 @atom.post("/search")
 def search() -> dict:
     insert = "INSERT INTO things (version, title, tags) VALUES (1, ?, ?)"

@@ -21,6 +21,7 @@ enum Step {
     Execute(Statement),
     Query(Statement),
     Batch(String, Vec<Vec<Json>>),
+    Load(String, Vec<String>, Vec<Vec<Json>>),
     /// Adds up the first column through a cursor, and runs the steps after the first row.
     Sum(String, Vec<Step>),
     Write(String, String),
@@ -134,6 +135,10 @@ fn run_one(step: &Step, peer: Peer<'_>) -> Result<Json> {
         }
         Step::Batch(text, rows) => {
             json!(Sql::open()?.batch(text, rows.iter().map(|row| row.iter().map(from_json).collect::<Vec<_>>()))?)
+        }
+        Step::Load(table, columns, rows) => {
+            let columns: Vec<_> = columns.iter().map(String::as_str).collect();
+            json!(Sql::open()?.load(table, &columns, rows.iter().map(|row| row.iter().map(from_json).collect::<Vec<_>>()))?)
         }
         Step::Sum(text, between) => {
             let mut sum = 0;

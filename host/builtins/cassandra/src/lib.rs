@@ -19,13 +19,13 @@ use wasmtime::component::{HasSelf, Linker};
 
 use self::generated::elements::atom::cassandra as wit;
 
-const INTERFACE: &str = "elements:atom/cassandra@0.1.0";
+const INTERFACE: &str = "elements:atom/cassandra@0.1.1";
 
 #[allow(missing_docs, reason = "generated from the WIT, which has the documentation")]
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import elements:atom/cassandra@0.1.0;",
+        interfaces: "import elements:atom/cassandra@0.1.1;",
         imports: { default: async },
         with: {
             "elements:atom/errors": elements_runtime::errors,

@@ -8,7 +8,7 @@ use crate::request::Request;
 use crate::wit;
 use crate::worker::Progress;
 
-pub(super) const INTERFACE: &str = "elements:atom/catalyst@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/catalyst@0.1.1";
 
 impl wit::Host for Guest {
     async fn enter(&mut self, transform: String) {

@@ -22,7 +22,7 @@ use self::generated::elements::atom::catalyst as wit;
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import elements:atom/catalyst@0.1.0;",
+        interfaces: "import elements:atom/catalyst@0.1.1;",
         imports: { default: async },
         with: {
             "elements:atom/errors": elements_runtime::errors,

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-pub(super) const INTERFACE: &str = "elements:atom/transforms@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/transforms@0.1.1";
 
 type Output = (Result<Vec<u8>, Error>,);
 

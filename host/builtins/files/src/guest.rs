@@ -13,7 +13,7 @@ use super::changes::Changes;
 
 wasmtime::component::bindgen!({
     path: "wit",
-    interfaces: "import elements:atom/files@0.1.0;",
+    interfaces: "import elements:atom/files@0.1.1;",
     imports: { default: async },
     with: {
         "elements:atom/errors": elements_runtime::errors,
@@ -21,7 +21,7 @@ wasmtime::component::bindgen!({
     },
 });
 
-pub(super) const INTERFACE: &str = "elements:atom/files@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/files@0.1.1";
 
 pub(super) fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
     wit::add_to_linker::<_, HasSelf<_>>(linker, |guest| guest)

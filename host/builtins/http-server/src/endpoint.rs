@@ -58,8 +58,10 @@ impl Endpoint {
                 Ok(body) => body,
                 Err(failure) => return self.report(&failure, &operation, false),
             };
-        let idempotency =
-            self.site.idempotency.as_ref().filter(|_| head.headers.contains_key("idempotency-key"));
+        // What cannot write is safe to repeat, and could not store its key.
+        let is_keyed = head.headers.contains_key("idempotency-key")
+            && !self.handler().is_ok_and(Handler::is_read_only);
+        let idempotency = self.site.idempotency.as_ref().filter(|_| is_keyed);
         if let Ok(Handler::Standard(standard)) = self.handler()
             && !(standard.scoped || idempotency.is_some() || !self.interceptors.is_empty())
         {
@@ -119,11 +121,20 @@ impl Work for Buffered {
 
     async fn attempt(&self, entry: Entry) -> Result<Response, Failure> {
         let Endpoint { atom, interceptors, base, .. } = &self.endpoint;
+        let read_only =
+            entry.resources().filter(|_| self.endpoint.handler().is_ok_and(Handler::is_read_only));
+        read_only.inspect(|scope| scope.make_read_only());
         let mut response = if self.keyed.is_none() && interceptors.is_empty() {
             self.endpoint.handler()?.call(atom, &entry, &self.request, *base).await?
         } else {
             Box::pin(self.attempt_in_full(&entry)).await?
         };
+        if read_only.is_some_and(|scope| scope.written_stores() > 0) {
+            return Err(Failure::new(
+                Kind::Denied,
+                "the route is read-only, and has written to a store",
+            ));
+        }
         body::count(response.body_mut(), atom)?;
         Ok(response)
     }

@@ -13,7 +13,7 @@ use super::message::{Request, Response, Shown, WitHeaders, WitRequest, WitRespon
 use super::pattern::{Pattern, Reading};
 use super::routes::mount_of;
 
-pub(super) const INTERFACE: &str = "elements:atom/interceptor@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/interceptor@0.1.1";
 
 #[derive(ComponentType, Lift)]
 #[component(variant)]

@@ -146,7 +146,9 @@ impl Writer<'_> {
             parameters.push(parameter);
         }
         parameters.extend(others.into_iter().map(Value::from));
-        if self.site.idempotency.is_some() && !method.is_safe() {
+        let is_read_only =
+            matches!(&route.target, Target::Atom(_, handler) if handler.is_read_only());
+        if self.site.idempotency.is_some() && !method.is_safe() && !is_read_only {
             parameters.push(json!({
                 "name": "Idempotency-Key", "in": "header",
                 "description": "A repeat with the same key gets the first response, and has no effect.",

@@ -39,6 +39,9 @@ impl Problem {
         match failure.status {
             Some(status) => Self::new(status, atom.redact(&failure.message)),
             None if has_effects => Self::of_kind(failure.kind).with_effects(failure.kind),
+            None if failure.detail("sqlstate") == Some("22021") => {
+                Self::new(400, "a text has a character that the database cannot store, such as NUL")
+            }
             None => Self::of_kind(failure.kind),
         }
     }

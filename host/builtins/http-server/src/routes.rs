@@ -16,7 +16,10 @@ use super::message::{Request, Response, WitRequest, WitResponse};
 use super::pattern::Pattern;
 use super::standard::Standard;
 
-pub(super) const INTERFACE: &str = "elements:atom/routes@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/routes@0.1.1";
+
+/// The key of an operation that marks its route.
+const READ_ONLY: &str = "x-read-only";
 
 const MOST_ROUTES: usize = 10_000;
 const MOST_PARAMETERS: usize = 20;
@@ -62,7 +65,7 @@ pub(super) enum Target {
 }
 
 pub(super) enum Handler {
-    Listed { index: u32, handle: Export, operation: Option<String> },
+    Listed { index: u32, handle: Export, operation: Option<String>, is_read_only: bool },
     Standard(Standard),
 }
 
@@ -98,11 +101,12 @@ impl Route {
             }
             let is_root = path == "/" && !mount.is_empty();
             let path = if is_root { mount.clone() } else { format!("{mount}{}", encode(&path)) };
+            let is_read_only = operation.as_deref().is_some_and(is_marked_read_only);
             routes.push(route(
                 Some(method),
                 path,
                 is_root,
-                Handler::Listed { index, handle, operation },
+                Handler::Listed { index, handle, operation, is_read_only },
             ));
         }
         Ok(routes)
@@ -135,7 +139,17 @@ impl fmt::Display for Route {
     }
 }
 
+fn is_marked_read_only(operation: &str) -> bool {
+    operation.contains(READ_ONLY)
+        && serde_json::from_str::<serde_json::Value>(operation)
+            .is_ok_and(|own| own[READ_ONLY] == true)
+}
+
 impl Handler {
+    pub(super) fn is_read_only(&self) -> bool {
+        matches!(self, Self::Listed { is_read_only: true, .. })
+    }
+
     /// `base` is the length of the part of the path that leads to the route's subtree.
     pub(super) async fn call(
         &self,

@@ -12,7 +12,7 @@ use wasmtime::component::{ComponentType, Lift};
 
 use super::record::{LastRun, Record, Turn};
 
-pub(super) const INTERFACE: &str = "elements:atom/jobs@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/jobs@0.1.1";
 pub(super) const COMMAND: &str = "wasi:cli/run@0.2.0";
 
 const MOST_JOBS: usize = 1000;

@@ -8,7 +8,7 @@ use crate::broker::Letter;
 use crate::service::Messages;
 use crate::wit;
 
-pub(super) const INTERFACE: &str = "elements:atom/messages@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/messages@0.1.1";
 
 impl wit::Host for Guest {
     async fn publish(

@@ -24,7 +24,7 @@ use self::generated::elements::atom::messages as wit;
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import elements:atom/messages@0.1.0;",
+        interfaces: "import elements:atom/messages@0.1.1;",
         imports: { default: async },
         with: {
             "elements:atom/errors": elements_runtime::errors,

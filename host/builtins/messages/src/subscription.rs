@@ -15,7 +15,7 @@ use wasmtime::component::{ComponentType, Lift, Lower};
 use crate::broker::{Broker, Letter};
 use crate::subject;
 
-pub(crate) const INTERFACE: &str = "elements:atom/subscriber@0.1.0";
+pub(crate) const INTERFACE: &str = "elements:atom/subscriber@0.1.1";
 
 const MOST_SUBSCRIPTIONS: usize = 100;
 

@@ -14,7 +14,7 @@ use super::session::Session;
 
 wasmtime::component::bindgen!({
     path: "wit",
-    interfaces: "import elements:atom/mongodb@0.1.0;",
+    interfaces: "import elements:atom/mongodb@0.1.1;",
     imports: { default: async },
     with: {
         "elements:atom/errors": elements_runtime::errors,
@@ -23,7 +23,7 @@ wasmtime::component::bindgen!({
     },
 });
 
-pub(super) const INTERFACE: &str = "elements:atom/mongodb@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/mongodb@0.1.1";
 
 type Bytes = Vec<u8>;
 

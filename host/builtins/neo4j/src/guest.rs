@@ -7,7 +7,7 @@ use wasmtime::component::Resource;
 use super::session::Session;
 use super::{tokens, wit};
 
-pub(super) const INTERFACE: &str = "elements:atom/neo4j@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/neo4j@0.1.1";
 
 impl wit::Host for Guest {}
 

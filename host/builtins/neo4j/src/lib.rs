@@ -20,7 +20,7 @@ use self::generated::elements::atom::neo4j as wit;
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import elements:atom/neo4j@0.1.0;",
+        interfaces: "import elements:atom/neo4j@0.1.1;",
         imports: { default: async },
         with: {
             "elements:atom/errors": elements_runtime::errors,

@@ -13,8 +13,15 @@ use elements_runtime::quantity::{Size, Span};
 pub(super) struct Config {
     /// `sqlite:PATH`, `postgres://...` or `mysql://...`.
     pub(super) url: String,
-    /// A folder of `VERSION_NAME.sql` files, applied at launch.
+    /// The URL of a read replica, which read-only routes use. Empty text means none.
+    pub(super) replica_url: Option<String>,
+    /// A folder of `VERSION_NAME.sql` files, or of files with Flyway's names.
     pub(super) migrations: Option<PathBuf>,
+    /// Whether a launch applies migrations. If not, it fails while any is pending. Default: true.
+    pub(super) migrate_at_launch: Option<bool>,
+    /// Further statements that atoms may send, each by its first words, such as `CALL`.
+    #[serde(default)]
+    pub(super) allow_statements: Vec<String>,
     /// What to do about the tables of entities at launch.
     #[serde(default)]
     pub(super) schema: SchemaMode,
@@ -106,9 +113,16 @@ impl Config {
                 "it is above `max-connections`",
             ),
             (
-                self.read_only && self.migrations.is_some(),
+                self.read_only
+                    && self.migrations.is_some()
+                    && self.migrate_at_launch != Some(false),
                 "migrations",
                 "they cannot run with `read-only`",
+            ),
+            (
+                self.migrate_at_launch.is_some() && self.migrations.is_none(),
+                "migrate-at-launch",
+                "it has no effect without `migrations`",
             ),
             (
                 self.read_only && self.schema == SchemaMode::Create,

@@ -1,16 +1,17 @@
 //! `elements:atom/sql`.
 
-use elements_database::{Dialect, Rows, Statement};
+use elements_database::{Dialect, Load, Rows, Statement};
 use elements_runtime::Guest;
 use elements_runtime::errors::Error;
 use elements_scope::{Failure, Kind};
 use wasmtime::component::Resource;
 
+use super::failure;
 use super::session::Session;
 use super::values::{row_from_wit, row_into_wit};
 use super::wit::sql as wit;
 
-pub(super) const INTERFACE: &str = "elements:atom/sql@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/sql@0.1.1";
 
 /// What an atom's handle on a cursor stands for.
 pub struct Cursor {
@@ -41,6 +42,13 @@ fn prepare<'g>(
 ) -> Result<(&'g Session, Statement), Failure> {
     let session = guest.handle(handle)?;
     let statement = session.source.statement(sql)?;
+    // A function that is not known could change a setting too.
+    if statement.changes_settings() || statement.writes() {
+        session.state.footprint.lock().see_own_rows();
+    }
+    if session.resources.is_read_only() {
+        return Ok((session, statement));
+    }
     if statement.writes() {
         // Triggers and cascades can carry a write to any table.
         session.state.footprint.lock().touch_everything();
@@ -96,6 +104,19 @@ impl wit::HostConnection for Guest {
         Ok(session
             .batch(&statement, &params.into_iter().map(row_from_wit).collect::<Vec<_>>())
             .await?)
+    }
+
+    async fn load(
+        &mut self,
+        handle: Resource<Session>,
+        table: String,
+        columns: Vec<String>,
+        rows: Vec<wit::Row>,
+    ) -> Result<u64, Error> {
+        let session = self.handle(&handle)?;
+        let load = Load::new(session.source.pool().dialect(), &table, &columns).map_err(failure)?;
+        session.state.footprint.lock().touch_everything();
+        Ok(session.load(load, rows.into_iter().map(row_from_wit).collect()).await?)
     }
 
     async fn open_cursor(

@@ -11,6 +11,7 @@ mod link;
 mod monitor;
 mod nesting;
 mod pooled;
+mod replica;
 mod service;
 mod session;
 mod state;
@@ -35,8 +36,8 @@ mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
         interfaces: "
-        import elements:atom/sql@0.1.0;
-        import elements:atom/entities@0.1.0;
+        import elements:atom/sql@0.1.1;
+        import elements:atom/entities@0.1.1;
     ",
         imports: { default: async },
         with: {

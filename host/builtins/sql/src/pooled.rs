@@ -28,8 +28,21 @@ impl TransactionFactory for Pooled {
         let left = resources.terms().deadline.remaining();
         let longest = source.transaction_timeout.map_or(left, |timeout| timeout.min(left));
         (timeouts.step, timeouts.gives_way) = (Some(longest + SERVER_MARGIN), patience.gives_way);
-        let _waiting = nesting::wait_for_connection(source, resources)?;
-        let mut transaction = source.pool().begin_with(begin, timeouts).await.map_err(failure)?;
+        let copy = match source.replica.as_ref().filter(|_| resources.is_read_only()) {
+            Some(replica) => Box::pin(replica.begin(begin, timeouts)).await,
+            None => None,
+        };
+        let mut transaction = match copy {
+            Some(transaction) => transaction,
+            None => {
+                let _waiting = nesting::wait_for_connection(source, resources)?;
+                match resources.is_read_only() {
+                    true => Box::pin(source.pool().begin_read_only(begin, timeouts)).await,
+                    false => source.pool().begin_with(begin, timeouts).await,
+                }
+                .map_err(failure)?
+            }
+        };
         if source.has_company.get() == Some(&true) || resources.terms().parent.is_some() {
             transaction.watch_writes();
         }

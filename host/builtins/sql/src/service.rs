@@ -6,8 +6,8 @@ use std::time::Duration;
 use async_trait::async_trait;
 use elements_capabilities::broadcast::Broadcast;
 use elements_capabilities::sql::SqlStore;
-use elements_database::{Address, Dialect, Migration, Pool, Statement, read_migrations};
-use elements_provision::{Diagnostics, decode_text};
+use elements_database::{Address, Allowed, Dialect, Migrations, Pool, Statement};
+use elements_provision::Diagnostics;
 use elements_runtime::{Attachment, Capabilities, Metrics, Service, Setup};
 use elements_scope::{Effect, Failure, ResourceProvider, Resources, Role, Stake};
 
@@ -19,6 +19,7 @@ use super::failure;
 use super::link::TransactionFactory;
 use super::monitor::Monitor;
 use super::pooled::Pooled;
+use super::replica::Replica;
 use super::session::Session;
 use super::state::State;
 
@@ -36,10 +37,13 @@ pub struct DataSource {
     pub(super) has_company: OnceLock<bool>,
     /// What takes the place of [`Pooled`], if anything does.
     pub(super) factory: OnceLock<Box<dyn TransactionFactory>>,
+    pub(super) replica: Option<Replica>,
     address: Address,
     migrations_folder: Option<PathBuf>,
     pool: Pool,
-    migrations: Vec<Migration>,
+    migrations: Migrations,
+    migrates: bool,
+    allowed: Allowed,
     statements: moka::sync::Cache<String, Statement>,
 }
 
@@ -59,16 +63,32 @@ impl DataSource {
         }
         let migrations_folder =
             config.migrations.as_ref().map(|folder| relative_to("migrations").join(folder));
-        let read = |folder: &Path| read_migrations(folder, address.dialect(), decode_text);
+        let read = |folder: &Path| Migrations::read(folder, address.dialect());
         let migrations =
-            migrations_folder.as_deref().map_or(Ok(Vec::new()), read).unwrap_or_else(|cause| {
-                errors.push(
-                    setup
-                        .error(&["migrations"], cause)
-                        .help("name a folder of files like `0001_accounts.sql`"),
-                );
-                Vec::new()
+            migrations_folder.as_deref().map(read).transpose().unwrap_or_else(|mut cause| {
+                let help = cause.help.take();
+                let help =
+                    help.as_deref().unwrap_or("name a folder of files like `0001_accounts.sql`");
+                errors.push(setup.error(&["migrations"], cause).help(help));
+                None
             });
+        let mut allowed = Allowed::default();
+        for start in &config.allow_statements {
+            if let Err(cause) = allowed.add(address.dialect(), start) {
+                errors.push(setup.error(&["allow-statements"], cause).help("change or remove it"));
+            }
+        }
+        let replica = config.replica_url.as_deref().filter(|url| !url.is_empty());
+        let replica =
+            replica.map(|url| Replica::new(url, &relative_to("replica-url"), &address, &settings));
+        let replica = replica.transpose().unwrap_or_else(|cause| {
+            errors.push(
+                setup
+                    .error(&["replica-url"], cause)
+                    .help("name a replica of the database in `url`"),
+            );
+            None
+        });
         if !errors.is_empty() {
             return Err(errors);
         }
@@ -87,7 +107,10 @@ impl DataSource {
             factory: OnceLock::new(),
             address,
             migrations_folder,
-            migrations,
+            migrations: migrations.unwrap_or_default(),
+            migrates: config.migrate_at_launch != Some(false),
+            allowed,
+            replica,
             statements: statements
                 .weigher(|sql: &String, _| u32::try_from(sql.len() + 256).unwrap_or(u32::MAX))
                 .build(),
@@ -117,7 +140,8 @@ impl DataSource {
         if let Some(statement) = self.statements.get(sql) {
             return Ok(statement);
         }
-        let statement = Statement::parse(self.pool.dialect(), sql).map_err(failure)?;
+        let statement =
+            Statement::parse_with(self.pool.dialect(), sql, &self.allowed).map_err(failure)?;
         if sql.len() < 16 << 10 {
             self.statements.insert(sql.to_owned(), statement.clone());
         }
@@ -162,7 +186,11 @@ impl Service for DataSource {
         let access = if self.pool.settings().read_only { ", read-only" } else { "" };
         let database =
             format!("uses {}{access}, with {} migrations", self.address, self.migrations.len());
-        [database].into_iter().chain(self.entities.summary()).collect()
+        let replica = self
+            .replica
+            .iter()
+            .map(|replica| format!("reads from the replica {}", replica.address));
+        [database].into_iter().chain(replica).chain(self.entities.summary()).collect()
     }
 
     fn inputs(&self) -> Vec<PathBuf> {
@@ -180,11 +208,17 @@ impl Service for DataSource {
 
     async fn post_init(&self) -> Result<(), Failure> {
         self.connect().await?;
-        if !self.migrations.is_empty() {
-            let applied = self.pool.migrate(&self.migrations).await.map_err(failure)?;
-            if applied > 0 {
-                tracing::info!(atom = self.name, "applied {applied} migrations");
-            }
+        if let Some(replica) = &self.replica {
+            replica.pool.connect().await.map_err(failure)?;
+        }
+        let applied = match self.migrates {
+            true => self.migrations.apply(&self.pool).await,
+            false => self.migrations.confirm_applied(&self.pool).await.map(|()| 0),
+        };
+        match applied.map_err(|cause| failure(cause.into()))? {
+            0 => {}
+            1 => tracing::info!(atom = self.name, "applied 1 migration"),
+            applied => tracing::info!(atom = self.name, "applied {applied} migrations"),
         }
         for warning in self.entities.prepare_schema(&self.pool).await? {
             tracing::warn!(provision = self.monitor.provision(), atom = self.name, "{warning}");
@@ -195,6 +229,9 @@ impl Service for DataSource {
     async fn shutdown(&self) {
         self.monitor.log_totals(self.entities.cache.statistics());
         self.pool.close().await;
+        if let Some(replica) = &self.replica {
+            replica.pool.close().await;
+        }
     }
 }
 

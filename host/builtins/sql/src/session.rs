@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use elements_database::{
-    Begin, Cursor, Dialect, Done, Error, ErrorKind, Rows, Statement, Transaction, Value,
+    Begin, Cursor, Dialect, Done, Error, ErrorKind, Load, Rows, Statement, Transaction, Value,
 };
 use elements_provision::format_size;
 use elements_scope::{Failure, Kind, Resources};
@@ -83,6 +83,14 @@ impl Session {
         .await
     }
 
+    pub(super) async fn load(&self, load: Load, rows: Vec<Vec<Value>>) -> Result<u64, Failure> {
+        let input = (load, rows);
+        self.run(input.0.statement(), &input, |transaction, _, (load, rows)| {
+            Box::pin(transaction.load(load, rows))
+        })
+        .await
+    }
+
     pub(super) async fn open_cursor(
         &self,
         statement: &Statement,
@@ -124,7 +132,7 @@ impl Session {
         let span = open.watch.statement(&self.atom, statement, &self.span);
         let transaction = open.link.for_statement().map_err(|failure| self.decided(failure))?;
         open.work = open.work.max(match () {
-            () if self.is_bookkeeping => Work::None,
+            () if self.is_bookkeeping || self.resources.is_read_only() => Work::None,
             () if statement.changes_rows() => Work::Changes,
             () if statement.writes() => Work::Calls,
             () => Work::Queries,
@@ -141,6 +149,10 @@ impl Session {
     ) -> Result<&'p mut Open, Failure> {
         self.resources.ensure_running()?;
         let writes = statement.changes_rows() || statement.locks();
+        if writes && self.resources.is_read_only() {
+            let message = "the route is read-only, so it can neither change rows nor lock them";
+            return Err(Failure::new(Kind::Denied, message));
+        }
         if writes && self.source.pool().dialect() == Dialect::Sqlite {
             nesting::check_writer(&self.source, &self.resources)?;
             self.resources.leave_hint(self.source.id, WRITES);
@@ -212,7 +224,8 @@ impl Session {
                 .iter()
                 .for_each(|cause| open.patience.learn(&self.source, &self.resources, cause));
             open.broken_by = cause.map(|cause| self.broken_by(cause));
-            self.resources.note_store(self.source.id, transaction.has_written());
+            let has_written = transaction.has_written() && !self.resources.is_read_only();
+            self.resources.note_store(self.source.id, has_written);
         }
         result
     }

@@ -62,7 +62,7 @@ fn stamp(path: &Path) -> u64 {
     {
         let extension = entry.path().extension().unwrap_or_default().to_ascii_lowercase();
         let counts = entry.depth() == 0
-            || ["yaml", "yml", "rhai", "sql"].iter().any(|known| extension == *known);
+            || ["yaml", "yml", "rhai", "sql", "conf"].iter().any(|known| extension == *known);
         if let Some(Ok(file)) = (counts && entry.file_type().is_file()).then(|| entry.metadata()) {
             (entry.path(), file.ino(), file.len(), file.mtime(), file.mtime_nsec())
                 .hash(&mut hasher);

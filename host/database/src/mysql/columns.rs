@@ -1,20 +1,21 @@
 //! Works out what the columns of a result hold.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use sqlx::mysql::MySqlColumn;
-use sqlx::{Column, Executor, MySql, MySqlConnection, Row, Type, TypeInfo};
+use mysql_async::consts::{ColumnFlags, ColumnType};
+use mysql_async::prelude::Queryable;
+use mysql_async::{Column, Conn, Row};
 
+use super::error::translate;
 use crate::Error;
-use crate::error::from_driver;
+
+/// The number of the collation that marks bytes.
+const BINARY: u16 = 63;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Class {
     Boolean,
-    Signed,
-    Unsigned,
-    Float,
+    Number,
     Decimal,
     Text,
     Bytes,
@@ -27,47 +28,55 @@ pub(super) enum Class {
     Bits,
 }
 
-pub(super) fn names(columns: &[MySqlColumn]) -> Vec<String> {
-    columns.iter().map(|column| column.name().to_owned()).collect()
+pub(super) fn names(columns: &[Column]) -> Vec<String> {
+    columns.iter().map(|column| column.name_str().into_owned()).collect()
 }
 
-pub(super) fn classify(columns: &[MySqlColumn], aliases: Option<&Aliases>) -> Vec<Class> {
-    let class = |column: &MySqlColumn| match column.type_info().name() {
-        "BOOLEAN" => Class::Boolean,
-        "TINYINT" | "SMALLINT" | "MEDIUMINT" | "INT" | "BIGINT" => Class::Signed,
-        name if name == "YEAR" || name.ends_with("UNSIGNED") => Class::Unsigned,
-        "FLOAT" | "DOUBLE" => Class::Float,
-        "DECIMAL" => Class::Decimal,
-        "JSON" => Class::Json,
-        "DATE" => Class::Date,
-        "TIME" => Class::Time,
-        "DATETIME" => Class::Timestamp,
-        "TIMESTAMP" => Class::Instant,
-        "BIT" => Class::Bits,
-        "ENUM" | "SET" => Class::Text,
-        _ if is_text(column) => {
-            aliases.and_then(|aliases| aliases.find(column)).unwrap_or(Class::Text)
-        }
-        _ => Class::Bytes,
+pub(super) fn classify(columns: &[Column], aliases: Option<&Aliases>) -> Vec<Class> {
+    let class = |column: &Column| match class_of(column) {
+        Class::Text => aliases.and_then(|aliases| aliases.find(column)).unwrap_or(Class::Text),
+        class => class,
     };
     columns.iter().map(class).collect()
 }
 
-fn is_text(column: &MySqlColumn) -> bool {
-    <str as Type<MySql>>::compatible(column.type_info())
+fn class_of(column: &Column) -> Class {
+    use ColumnType::*;
+    match column.column_type() {
+        MYSQL_TYPE_TINY if column.column_length() == 1 => Class::Boolean,
+        MYSQL_TYPE_TINY | MYSQL_TYPE_SHORT | MYSQL_TYPE_INT24 | MYSQL_TYPE_LONG
+        | MYSQL_TYPE_LONGLONG | MYSQL_TYPE_YEAR | MYSQL_TYPE_FLOAT | MYSQL_TYPE_DOUBLE => {
+            Class::Number
+        }
+        MYSQL_TYPE_DECIMAL | MYSQL_TYPE_NEWDECIMAL => Class::Decimal,
+        MYSQL_TYPE_JSON => Class::Json,
+        MYSQL_TYPE_DATE | MYSQL_TYPE_NEWDATE => Class::Date,
+        MYSQL_TYPE_TIME => Class::Time,
+        MYSQL_TYPE_DATETIME => Class::Timestamp,
+        MYSQL_TYPE_TIMESTAMP => Class::Instant,
+        MYSQL_TYPE_BIT => Class::Bits,
+        _ if column.flags().intersects(ColumnFlags::ENUM_FLAG | ColumnFlags::SET_FLAG) => {
+            Class::Text
+        }
+        _ if column.character_set() == BINARY => Class::Bytes,
+        _ => Class::Text,
+    }
 }
 
-/// The UUID and JSON columns of each table. MariaDB reports both as text with a binary collation,
-/// so only its catalog tells them from other text.
+/// The UUID and JSON columns of each table, by its schema and name. MariaDB reports both as text
+/// with a binary collation, so only its catalog tells them from other text.
 #[derive(Default)]
-pub(super) struct Aliases(HashMap<Arc<str>, Vec<(String, Class)>>);
+pub(super) struct Aliases(HashMap<(String, String), Vec<(String, Class)>>);
+
+fn table_of(column: &Column) -> Option<(String, String)> {
+    let may_be_alias = column.flags().contains(ColumnFlags::BINARY_FLAG)
+        && class_of(column) == Class::Text
+        && !column.org_table_ref().is_empty();
+    may_be_alias.then(|| (column.schema_str().into_owned(), column.org_table_str().into_owned()))
+}
 
 impl Aliases {
-    pub async fn learn(
-        &mut self,
-        connection: &mut MySqlConnection,
-        columns: &[MySqlColumn],
-    ) -> Result<(), Error> {
+    pub async fn learn(&mut self, connection: &mut Conn, columns: &[Column]) -> Result<(), Error> {
         const FIND: &str = "SELECT column_name, 'uuid' FROM information_schema.columns \
               WHERE table_schema = ? AND table_name = ? AND data_type = 'uuid' \
             UNION ALL SELECT constraint_name, 'json' FROM information_schema.check_constraints \
@@ -77,38 +86,23 @@ impl Aliases {
         if self.0.len() > 1024 {
             self.0.clear();
         }
-        for column in columns {
-            let reported = column.type_info().name();
-            if !(is_text(column) && (reported == "BINARY" || reported.ends_with("BLOB"))) {
+        for key in columns.iter().filter_map(table_of) {
+            if self.0.contains_key(&key) {
                 continue;
             }
-            let Some(origin) = column.origin().table_column().cloned() else { continue };
-            let Some((schema, table)) = origin.table.split_once('.') else { continue };
-            if self.0.contains_key(&origin.table) {
-                continue;
-            }
-            let find = sqlx::query(FIND).bind(schema).bind(table).bind(schema).bind(table);
-            let found = connection.fetch_all(find).await.map_err(from_driver)?;
-            let found = found.iter().filter_map(|row| {
-                let class = if matches!(row.try_get_unchecked(1), Ok("uuid")) {
-                    Class::Uuid
-                } else {
-                    Class::Json
-                };
-                Some((row.try_get_unchecked(0).ok()?, class))
-            });
-            self.0.insert(origin.table.clone(), found.collect());
+            let (schema, table) = &key;
+            let found = connection.exec(FIND, (schema, table, schema, table)).await;
+            let alias = |row: Row| {
+                let class = if super::text(&row, 1) == "uuid" { Class::Uuid } else { Class::Json };
+                (super::text(&row, 0).to_owned(), class)
+            };
+            self.0.insert(key, found.map_err(translate)?.into_iter().map(alias).collect());
         }
         Ok(())
     }
 
-    fn find(&self, column: &MySqlColumn) -> Option<Class> {
-        let origin = column.origin();
-        let origin = origin.table_column()?;
-        let known = self.0.get(&origin.table)?;
-        known
-            .iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(&origin.name))
-            .map(|(_, class)| *class)
+    fn find(&self, column: &Column) -> Option<Class> {
+        let (known, own) = (self.0.get(&table_of(column)?)?, column.org_name_str());
+        known.iter().find(|(name, _)| name.eq_ignore_ascii_case(&own)).map(|(_, class)| *class)
     }
 }

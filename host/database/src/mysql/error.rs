@@ -1,13 +1,24 @@
 //! The error numbers of MariaDB and MySQL.
 
-use sqlx::mysql::MySqlDatabaseError;
+use mysql_async::{DriverError, ServerError};
 
 use crate::{Error, ErrorKind};
 
-pub(crate) fn translate(error: &MySqlDatabaseError) -> Error {
-    let reported = error.code().unwrap_or("HY000");
+pub(super) fn translate(error: mysql_async::Error) -> Error {
+    match error {
+        mysql_async::Error::Server(error) => reported(error),
+        mysql_async::Error::Driver(cause @ (DriverError::MixedParams | DriverError::Params(_))) => {
+            Error::invalid(cause.to_string())
+        }
+        mysql_async::Error::Io(mysql_async::IoError::Io(cause)) => Error::lost(cause),
+        other => Error::lost(other),
+    }
+}
+
+fn reported(error: ServerError) -> Error {
+    let reported = error.state.as_str();
     // The server has one SQLSTATE for all constraints; these are the ones of the other databases.
-    let sqlstate = match error.number() {
+    let sqlstate = match error.code {
         1022 | 1062 | 1169 | 1586 | 1859 => "23505",
         1216 | 1217 | 1451 | 1452 => "23503",
         1048 | 1364 => "23502",
@@ -15,11 +26,11 @@ pub(crate) fn translate(error: &MySqlDatabaseError) -> Error {
         4025 if reported == "23000" => "23514",
         _ => reported,
     };
-    let kind = match error.number() {
+    let kind = match error.code {
         // A row changed since the snapshot, a lock wait, a deadlock, a table that changed, NOWAIT.
         1020 | 1205 | 1213 | 1412 | 1615 | 3572 => ErrorKind::Conflict,
         // Shutdown, network failures, a killed connection.
-        1053 | 1152 | 1154..=1161 | 1927 => ErrorKind::Disconnected,
+        1053 | 1152 | 1154..=1161 | 1927 | 4031 => ErrorKind::Disconnected,
         1317 | 1969 | 3024 => ErrorKind::Timeout,
         1153 | 1301 => ErrorKind::TooLarge,
         1044 | 1142 | 1143 | 1227 | 1290 | 1370 | 1792 | 1836 => ErrorKind::Denied,
@@ -29,10 +40,10 @@ pub(crate) fn translate(error: &MySqlDatabaseError) -> Error {
     };
     Error {
         kind,
-        message: error.message().to_owned(),
+        message: error.message.clone(),
         sqlstate: Some(sqlstate.to_owned()),
-        code: Some(error.number().to_string()),
-        constraint: constraint(kind, error.message()).map(str::to_owned),
+        code: Some(error.code.to_string()),
+        constraint: constraint(kind, &error.message).map(str::to_owned),
     }
 }
 
@@ -49,8 +60,11 @@ fn constraint(kind: ErrorKind, message: &str) -> Option<&str> {
     }
 }
 
-/// A thread that ends by itself before `KILL` arrives needs no killing.
-pub(super) fn unless_thread_is_gone(error: sqlx::Error) -> sqlx::Result<()> {
-    let cause = error.as_database_error().and_then(|cause| cause.try_downcast_ref());
-    if cause.map(MySqlDatabaseError::number) == Some(1094) { Ok(()) } else { Err(error) }
+/// Whether the whole server refuses writes. It has one number for every option that forbids
+/// something.
+pub(super) fn is_read_only_server(error: &Error) -> bool {
+    match error.code.as_deref() {
+        Some("1290") => error.message.contains("read-only") || error.message.contains("read_only"),
+        code => code == Some("1836"),
+    }
 }

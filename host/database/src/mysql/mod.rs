@@ -1,55 +1,50 @@
 //! The MariaDB and MySQL driver.
 
 mod columns;
+mod connector;
 mod decode;
 mod encode;
 mod error;
+pub(crate) mod script;
 mod timeouts;
 
-use std::sync::Arc;
+use mysql_async::prelude::Queryable;
+use mysql_async::{BinaryProtocol, Conn, Opts, QueryResult, Row};
 
-use sqlx::mysql::{MySqlConnectOptions, MySqlRow, MySqlTypeInfo};
-use sqlx::{
-    AssertSqlSafe, Column, ConnectOptions, Connection, Executor, MySqlConnection, Row, SqlSafeStr,
-    Statement as _,
-};
-use url::Url;
+pub(crate) use connector::Connector;
 
-pub(crate) use error::translate;
-
-use crate::error::from_driver;
-use crate::session::Condition;
+use crate::server::{self, RowSource};
+use crate::session::{Access, Condition};
 use crate::sink::{Outcome, Sink};
 use crate::value::row_size;
-use crate::{Done, Error, ErrorKind, Settings, Statement, Timeouts, Value, server};
+use crate::{Done, Error, ErrorKind, Settings, Statement, Timeouts, Value};
 use columns::Aliases;
+use error::translate;
 use timeouts::OwnTimeouts;
 
-pub(crate) fn options(url: &Url) -> Result<MySqlConnectOptions, Error> {
-    Ok(MySqlConnectOptions::from_url(url)
-        .map_err(|error| from_driver(error).with_kind(ErrorKind::Invalid))?
-        .disable_statement_logging())
-}
-
-/// Replaces the server's defaults. The lexer relies on this `sql_mode`, and on the UTF-8 that the
-/// driver sets.
-pub(crate) const PINNED_SETTINGS: &str = "SET sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,\
-    NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT', \
-    time_zone = '+00:00', autocommit = 1, completion_type = 0, foreign_key_checks = 1, \
-    unique_checks = 1, sql_select_limit = 18446744073709551615, timestamp = DEFAULT";
-
-const FACTS: &str = "SELECT CAST(0 AS DECIMAL), CONNECTION_ID(), VERSION() LIKE '%MariaDB%', \
+const FACTS: &str = "SELECT CONNECTION_ID(), VERSION() LIKE '%MariaDB%', \
     (SELECT host FROM information_schema.processlist WHERE id = CONNECTION_ID()), \
     EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = DATABASE()) \
       OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE()), \
     EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE()), \
     @@max_allowed_packet";
 
+/// A cell that has come as text. It is empty for anything else.
+fn text(row: &Row, index: usize) -> &str {
+    match row.as_ref(index) {
+        Some(mysql_async::Value::Bytes(bytes)) => str::from_utf8(bytes).unwrap_or_default(),
+        _ => "",
+    }
+}
+
+/// Runs any number of statements and discards their rows.
+async fn execute(connection: &mut Conn, sql: &[u8]) -> Result<(), Error> {
+    connection.query_drop(sql).await.map_err(translate)
+}
+
 pub(crate) struct Session {
-    connection: MySqlConnection,
+    connection: Conn,
     thread: Thread,
-    /// The driver has no other way to name the type with which decimals are bound.
-    decimal: MySqlTypeInfo,
     /// `None` on MySQL, which reports its types as they are.
     aliases: Option<Aliases>,
     /// Whether the schema has routines or views, through which a query could write.
@@ -58,8 +53,11 @@ pub(crate) struct Session {
     has_programs: bool,
     /// Whether this borrower called a function that may be newer than those two facts.
     called_unknown: bool,
-    /// Undoes what stored programs do to a session, and counts what cannot be undone.
-    deep_clean: String,
+    /// Makes the settings of a new session.
+    pin: String,
+    /// Undoes what stored programs do to a session, and counts what cannot be undone. `None` if
+    /// the login may not look, so that the server has to reset the whole session.
+    deep_clean: Option<String>,
     own_timeouts: OwnTimeouts,
     /// Whether this borrower has set others.
     has_timeouts: bool,
@@ -67,12 +65,14 @@ pub(crate) struct Session {
     pub row_changes_before: Option<u64>,
     max_packet: usize,
     prepared_bytes: usize,
+    is_read_only: bool,
+    outdated: bool,
 }
 
 /// The server's end of a session. Numbers start over with the server, so the client's address is
 /// compared too.
 struct Thread {
-    options: Arc<MySqlConnectOptions>,
+    options: Opts,
     id: u64,
     client: String,
 }
@@ -80,37 +80,53 @@ struct Thread {
 impl Thread {
     async fn kill(&self, what: &str) {
         server::side_request(async {
-            let mut side = self.options.connect().await?;
-            let find = sqlx::query(
-                "SELECT 1 FROM information_schema.processlist WHERE id = ? AND host = ?",
-            );
-            if !side.fetch_all(find.bind(self.id).bind(&self.client)).await?.is_empty() {
-                let killed = side.execute(AssertSqlSafe(format!("KILL {what} {}", self.id))).await;
-                killed.map(drop).or_else(error::unless_thread_is_gone)?;
+            let mut side = connector::beside(&self.options).await?;
+            let find = "SELECT 1 FROM information_schema.processlist WHERE id = ? AND host = ?";
+            let found: Option<Row> =
+                side.exec_first(find, (self.id, &self.client)).await.map_err(translate)?;
+            if found.is_some() {
+                match execute(&mut side, format!("KILL {what} {}", self.id).as_bytes()).await {
+                    // A thread that ends by itself before `KILL` arrives needs no killing.
+                    Err(error) if error.code.as_deref() != Some("1094") => return Err(error),
+                    _ => {}
+                }
             }
-            side.close().await
+            side.disconnect().await.map_err(translate)
         })
         .await;
     }
 }
 
+/// The first result of a statement. A procedure can have more, which are discarded.
+struct Results<'a> {
+    results: QueryResult<'a, 'static, BinaryProtocol>,
+}
+
+impl RowSource for Results<'_> {
+    type Row = Row;
+
+    async fn next(&mut self) -> Result<Option<Row>, Error> {
+        let row = self.results.next().await.map_err(translate)?;
+        while row.is_none() && self.results.columns().is_some() {
+            self.results.next().await.map_err(translate)?;
+            tokio::task::coop::consume_budget().await;
+        }
+        Ok(row)
+    }
+}
+
 impl Session {
-    pub async fn open(
-        options: &Arc<MySqlConnectOptions>,
-        settings: &Settings,
-    ) -> Result<Self, Error> {
-        let mut connection = options.connect().await.map_err(from_driver)?;
+    pub async fn open(connector: &Connector, settings: &Settings) -> Result<Self, Error> {
+        let mut connection = connector.connect().await?;
         let pin =
-            format!("{PINNED_SETTINGS}; SET SESSION TRANSACTION {}", settings.transaction_mode());
-        let facts = connection
-            .fetch_all(AssertSqlSafe(format!("{pin}; {FACTS}, {}", OwnTimeouts::QUERY)))
-            .await
-            .map_err(from_driver)?;
+            format!("{}; SET SESSION TRANSACTION {}", connector.pin, settings.transaction_mode());
+        let ask = format!("{FACTS}, {}; {pin}", OwnTimeouts::QUERY);
+        let facts: Option<Row> = connection.query_first(ask).await.map_err(translate)?;
         let unexpected =
             || Error::new(ErrorKind::Other, "the server does not describe the session");
-        let facts = facts.first().ok_or_else(unexpected)?;
-        let fact = |index: usize| facts.try_get_unchecked::<&str, _>(index).unwrap_or_default();
-        let (is_mariadb, queries_may_write) = (fact(2) == "1", fact(4) != "0");
+        let facts = facts.ok_or_else(unexpected)?;
+        let fact = |index: usize| text(&facts, index);
+        let (is_mariadb, queries_may_write) = (fact(1) == "1", fact(3) != "0");
 
         // User variables cannot be cleared, only noticed.
         let variables = if is_mariadb {
@@ -119,42 +135,44 @@ impl Session {
             "performance_schema.user_variables_by_thread \
              WHERE thread_id = PS_CURRENT_THREAD_ID() AND"
         };
-        let deep_clean = format!(
-            "{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); \
-             SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL"
-        );
+        let count = format!("SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL");
+        let can_count = is_mariadb || execute(&mut connection, count.as_bytes()).await.is_ok();
         Ok(Self {
             thread: Thread {
-                options: options.clone(),
-                id: fact(1).parse().map_err(|_| unexpected())?,
-                client: fact(3).to_owned(),
+                options: connection.opts().clone(),
+                id: fact(0).parse().map_err(|_| unexpected())?,
+                client: fact(2).to_owned(),
             },
-            decimal: facts.try_column(0).map_err(from_driver)?.type_info().clone(),
             aliases: is_mariadb.then(Aliases::default),
             connection,
             queries_may_write,
-            has_programs: queries_may_write || fact(5) != "0",
+            has_programs: queries_may_write || fact(4) != "0",
             called_unknown: false,
-            deep_clean,
-            own_timeouts: OwnTimeouts::new(is_mariadb, [7, 8, 9, 10].map(fact))
+            deep_clean: can_count
+                .then(|| format!("{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); {count}")),
+            pin,
+            own_timeouts: OwnTimeouts::new(is_mariadb, [6, 7, 8, 9].map(fact))
                 .ok_or_else(unexpected)?,
             has_timeouts: false,
             row_changes_before: None,
-            max_packet: fact(6).parse().map_err(|_| unexpected())?,
+            max_packet: fact(5).parse().map_err(|_| unexpected())?,
             prepared_bytes: 0,
+            is_read_only: settings.read_only,
+            outdated: false,
         })
     }
 
     pub async fn ping(&mut self) -> Result<(), Error> {
-        self.connection.ping().await.map_err(from_driver)
+        self.connection.ping().await.map_err(translate)
     }
 
-    pub async fn begin(&mut self, timeouts: Timeouts) -> Result<(), Error> {
-        if timeouts == Timeouts::default() {
-            return self.script("START TRANSACTION").await;
-        }
-        let sql = self.timeouts_sql(timeouts) + "; START TRANSACTION";
-        self.script(&sql).await
+    pub async fn begin(&mut self, access: Access, timeouts: Timeouts) -> Result<(), Error> {
+        let mode = if access == Access::ReadOnly { " READ ONLY" } else { "" };
+        let settings = match timeouts == Timeouts::default() {
+            true => String::new(),
+            false => self.timeouts_sql(timeouts) + "; ",
+        };
+        self.script(&format!("{settings}START TRANSACTION{mode}")).await
     }
 
     pub fn timeouts_sql(&mut self, timeouts: Timeouts) -> String {
@@ -167,8 +185,8 @@ impl Session {
     pub async fn row_changes(&mut self) -> Result<u64, Error> {
         let ask = "SHOW SESSION STATUS \
             WHERE Variable_name IN ('Handler_write', 'Handler_update', 'Handler_delete')";
-        let counts = self.connection.fetch_all(ask).await.map_err(from_driver)?;
-        let count = |row: &MySqlRow| row.try_get_unchecked::<&str, _>(1).ok()?.parse::<u64>().ok();
+        let counts: Vec<Row> = self.connection.query(ask).await.map_err(translate)?;
+        let count = |row: &Row| text(row, 1).parse::<u64>().ok();
         let sum = counts.iter().map(count).sum::<Option<u64>>().filter(|_| !counts.is_empty());
         sum.ok_or_else(|| Error::new(ErrorKind::Other, "the server does not count changed rows"))
     }
@@ -177,7 +195,8 @@ impl Session {
         if sql.trim().is_empty() {
             return Ok(());
         }
-        self.connection.execute(AssertSqlSafe(sql)).await.map(drop).map_err(from_driver)
+        let result = execute(&mut self.connection, sql.as_bytes()).await;
+        result.map_err(|error| self.diagnose(error))
     }
 
     pub async fn run(
@@ -186,48 +205,72 @@ impl Session {
         parameters: &[Value],
         sink: &mut Sink,
     ) -> Result<Outcome, Error> {
-        self.admit(statement, parameters).await?;
-        let arguments = encode::arguments(parameters, &self.decimal)?;
-        let sql = || AssertSqlSafe(statement.text().clone());
+        let result = self.send(statement, parameters, sink).await;
+        result.map_err(|error| self.diagnose(error))
+    }
+
+    async fn send(
+        &mut self,
+        statement: &Statement,
+        parameters: &[Value],
+        sink: &mut Sink,
+    ) -> Result<Outcome, Error> {
+        self.admit(statement, parameters)?;
+        let arguments = encode::arguments(parameters)?;
         // After the first time this comes from the driver's cache.
-        let prepared = self.connection.prepare(sql().into_sql_str()).await.map_err(from_driver)?;
-        if prepared.parameters().and_then(sqlx::Either::right) != Some(parameters.len()) {
+        let sql = encode::with_casts(statement, parameters, &[]);
+        let mut prepared = self.connection.prep(&*sql).await.map_err(translate)?;
+        if parameters.iter().any(|value| matches!(value, Value::Json(_) | Value::Array(_))) {
+            let sql = encode::with_casts(statement, parameters, prepared.params());
+            prepared = self.connection.prep(&*sql).await.map_err(translate)?;
+        }
+        if usize::from(prepared.num_params()) != parameters.len() {
             return Err(Error::invalid("the server counts the placeholders differently"));
         }
         if sink.wants_rows()
             && let Some(aliases) = &mut self.aliases
         {
-            aliases.learn(&mut self.connection, prepared.columns()).await?;
+            aliases.learn(&mut self.connection, &prepared.columns()).await?;
         }
 
+        let results = self.connection.exec_iter(&prepared, arguments).await.map_err(translate)?;
         // The result's own columns count: the schema may have changed since the preparation.
-        let (mut classes, mut columns) = (Vec::new(), Vec::new());
-        let accept = |row: MySqlRow| {
-            if !sink.wants_rows() {
-                return Ok(());
-            }
-            if classes.is_empty() {
-                classes = columns::classify(row.columns(), self.aliases.as_ref());
-                columns = columns::names(row.columns());
-            }
-            sink.push(decode::row(&row, &classes)?)
+        let described = if sink.wants_rows() { results.columns_ref() } else { &[] };
+        let classes = columns::classify(described, self.aliases.as_ref());
+        let columns = columns::names(described);
+        let accept = |row| match sink.wants_rows() {
+            true => sink.push(decode::row(row, &classes, &columns)?),
+            false => Ok(()),
         };
-        let results = self.connection.fetch_many(sqlx::query_with(sql(), arguments));
-        let (summary, returned) =
-            server::read(results, accept, || self.thread.kill("QUERY")).await?;
-        if returned == 0 && sink.wants_rows() {
-            columns = columns::names(prepared.columns());
-        }
-        let matched = if returned > 0 { returned } else { summary.rows_affected() };
+        let mut results = Results { results };
+        let returned = server::read(&mut results, accept, || self.thread.kill("QUERY")).await?;
+        let matched = if returned > 0 { returned } else { self.connection.affected_rows() };
+        let key = self.connection.last_insert_id().and_then(|key| key.try_into().ok());
         let done = Done {
             rows: matched.min(statement.shape().upserted_rows.unwrap_or(u64::MAX)),
-            last_insert_id: summary.last_insert_id().try_into().ok().filter(|&id| id != 0),
+            last_insert_id: key.filter(|&key| key != 0),
         };
+        if self.prepared_bytes > server::MAX_PREPARED_BYTES {
+            self.connection.close(prepared).await.map_err(translate)?;
+        }
         Ok(Outcome { done, columns })
     }
 
+    /// An error may mean that a failover has made the server read-only.
+    fn diagnose(&mut self, error: Error) -> Error {
+        if self.is_read_only || !error::is_read_only_server(&error) {
+            return error;
+        }
+        self.outdated = true;
+        server::demoted(error)
+    }
+
+    pub fn is_outdated(&self) -> bool {
+        self.outdated
+    }
+
     /// Keeps a statement from overloading the connection.
-    async fn admit(&mut self, statement: &Statement, parameters: &[Value]) -> Result<(), Error> {
+    fn admit(&mut self, statement: &Statement, parameters: &[Value]) -> Result<(), Error> {
         const LONG: usize = 16 << 10;
         // The server would hang up, which looks like a fault that is worth a retry.
         if row_size(parameters) > self.max_packet {
@@ -237,12 +280,9 @@ impl Session {
             );
             return Err(Error::new(ErrorKind::TooLarge, message).with_sqlstate("54000"));
         }
+        // Past the limit, statements are closed after use, and the session is reset in the end.
         if statement.text().len() > LONG {
             self.prepared_bytes += statement.text().len();
-        }
-        if self.prepared_bytes > server::MAX_PREPARED_BYTES {
-            self.prepared_bytes = 0;
-            self.connection.clear_cached_statements().await.map_err(from_driver)?;
         }
         self.called_unknown |= statement.shape().calls_unknown;
         Ok(())
@@ -251,6 +291,10 @@ impl Session {
     pub async fn commit(&mut self, at_stake: &mut bool) -> Result<Condition, Error> {
         *at_stake |= self.queries_may_write;
         self.conclude("COMMIT").await.map_err(|error| match error.kind {
+            // The server has refused the commit, so the transaction may be repeated.
+            ErrorKind::Denied if error::is_read_only_server(&error) => {
+                self.diagnose(error).with_kind(ErrorKind::Conflict)
+            }
             ErrorKind::Conflict | ErrorKind::Denied => error,
             // The server does not say how far a failed commit got.
             _ => error.with_kind(ErrorKind::OutcomeUnknown),
@@ -261,24 +305,45 @@ impl Session {
         self.conclude("ROLLBACK").await
     }
 
+    /// Sends the clean-up in one message with the ending, which saves a round trip. Once the ending
+    /// has succeeded, a failure only costs the connection.
     async fn conclude(&mut self, ending: &str) -> Result<Condition, Error> {
         // The guard keeps statements from changing the session, so only stored programs can.
         let deep = self.has_programs || self.called_unknown;
-        let clean = if deep { &self.deep_clean } else { "SELECT LAST_INSERT_ID(0)" };
-        let mut sql = format!("{ending}; {clean}");
+        let clean = self.deep_clean.as_deref().filter(|_| deep);
+        let resets = (deep && clean.is_none()) || self.prepared_bytes > server::MAX_PREPARED_BYTES;
+        let mut sql = format!("{ending}; {}", clean.unwrap_or("DO LAST_INSERT_ID(0)"));
         if self.has_timeouts {
             sql.extend(["; ", &self.own_timeouts.sql(Timeouts::default())]);
         }
-        let results = self.connection.fetch_many(AssertSqlSafe(sql));
-        let shows_session_state = |row: &MySqlRow| !matches!(row.try_get_unchecked(0), Ok("0"));
-        let condition = server::conclude(results, 1, shows_session_state).await?;
+        let mut results = self.connection.query_iter(sql).await.map_err(translate)?;
+        let mut cleaned = async {
+            let mut is_clean = true;
+            while results.columns().is_some() {
+                is_clean &= results.next().await?.is_none_or(|row| text(&row, 0) == "0");
+            }
+            Ok(is_clean)
+        }
+        .await;
+        if resets && cleaned.is_ok() {
+            self.prepared_bytes = 0;
+            let connection = &mut self.connection;
+            cleaned = async {
+                let is_reset = connection.reset().await?;
+                connection.query_drop(&self.pin).await.map(|()| is_reset)
+            }
+            .await;
+        }
         (self.called_unknown, self.has_timeouts, self.row_changes_before) = (false, false, None);
-        self.connection.shrink_buffers();
-        Ok(condition)
+        let is_clean = cleaned.unwrap_or_else(|error: mysql_async::Error| {
+            tracing::debug!(%error, "cannot clean a database connection for reuse");
+            false
+        });
+        Ok(if is_clean { Condition::Clean } else { Condition::Soiled })
     }
 
     pub async fn close(self) {
-        server::close(self.connection).await;
+        server::close(self.connection.disconnect()).await;
     }
 
     pub async fn terminate(self) {

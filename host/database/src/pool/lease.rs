@@ -76,7 +76,7 @@ impl Held {
                 return self.put_back(condition).await;
             }
         }
-        if self.reach == Reach::Schema {
+        if self.reach == Reach::Schema || self.open.session.is_outdated() {
             self.pool.outdate_connections();
         }
         // The slot and the writer lock are held until the database has let go.
@@ -88,7 +88,7 @@ impl Held {
             self.pool.outdate_connections();
         }
         let reusable =
-            condition == Condition::Clean && self.reach == Reach::Data && self.slot.is_some();
+            condition == Condition::Clean && self.reach <= Reach::Program && self.slot.is_some();
         let unwanted = if reusable { self.pool.put_idle(self.open) } else { Some(self.open) };
         if let Some(open) = unwanted {
             Box::pin(open.close()).await;

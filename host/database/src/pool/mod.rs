@@ -14,9 +14,10 @@ use tokio::time::{Instant, timeout};
 pub(crate) use lease::{Lease, finish};
 pub(crate) use state::PoolState;
 
+use crate::session::Access;
 use crate::{
-    Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Settings, Timeouts,
-    Transaction,
+    Address, Begin, Connection, Dialect, Error, ErrorKind, Migration, Migrations, Settings,
+    Timeouts, Transaction,
 };
 use lease::Held;
 
@@ -25,7 +26,7 @@ const IDLE_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The connections to one database. Clones share them.
 #[derive(Clone)]
-pub struct Pool(Arc<PoolState>);
+pub struct Pool(pub(crate) Arc<PoolState>);
 
 /// A pool at one moment.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -42,6 +43,15 @@ impl Pool {
     /// Makes a pool that connects on first use. Needs no runtime.
     pub fn new(address: Address, settings: Settings) -> Self {
         Self(Arc::new(PoolState::new(address, settings)))
+    }
+
+    /// A new pool on the same database, for work that must not wait for this one's connections.
+    #[must_use]
+    pub fn beside(&self) -> Self {
+        Self::new(
+            self.0.address.clone(),
+            Settings { min_connections: 0, ..self.0.settings.clone() },
+        )
     }
 
     /// The kind of database.
@@ -71,24 +81,9 @@ impl Pool {
         Ok(())
     }
 
-    /// Applies the migrations that are still missing, in order of version, and counts them.
-    ///
-    /// Processes that start together take turns. It is an error if an applied migration has
-    /// changed or is not in the list. A migration runs in a transaction unless it starts with
-    /// `-- no-transaction`; MySQL commits each schema change by itself.
+    /// Applies the migrations that are still missing, as [`Migrations::apply`] does.
     pub async fn migrate(&self, migrations: &[Migration]) -> Result<usize, Error> {
-        if migrations.is_empty() {
-            return Ok(0);
-        }
-        if self.settings().read_only {
-            return Err(Error::denied("a read-only data source cannot run migrations"));
-        }
-        self.connect().await?;
-        let applied = Box::pin(crate::migration::apply(&self.0, migrations)).await;
-        if applied != Ok(0) {
-            self.0.outdate_connections();
-        }
-        applied
+        Ok(Migrations::listed(migrations)?.apply(self).await?)
     }
 
     /// Begins a transaction. Callers are served in order of arrival.
@@ -102,7 +97,18 @@ impl Pool {
 
     /// As [`Self::begin`], with time-outs that travel with BEGIN.
     pub async fn begin_with(&self, begin: Begin, timeouts: Timeouts) -> Result<Transaction, Error> {
-        Ok(Transaction::new(self.lease(Some((begin, timeouts))).await?, begin))
+        let access = if begin.write { Access::Write } else { Access::Read };
+        Ok(Transaction::new(self.lease(Some((access, timeouts))).await?, begin))
+    }
+
+    /// As [`Self::begin_with`], for a transaction in which a server refuses every write. On SQLite
+    /// the text of a statement shows whether it writes, so there that is up to the caller.
+    pub async fn begin_read_only(
+        &self,
+        begin: Begin,
+        timeouts: Timeouts,
+    ) -> Result<Transaction, Error> {
+        Ok(Transaction::new(self.lease(Some((Access::ReadOnly, timeouts))).await?, begin))
     }
 
     /// Takes a connection for trusted statements outside any transaction.
@@ -116,14 +122,14 @@ impl Pool {
         self.0.close().await;
     }
 
-    async fn lease(&self, begin: Option<(Begin, Timeouts)>) -> Result<Lease, Error> {
+    async fn lease(&self, begin: Option<(Access, Timeouts)>) -> Result<Lease, Error> {
         let state = &self.0;
         state.start_upkeep();
         let started = Instant::now();
         let left = || state.settings.acquire_timeout.saturating_sub(started.elapsed());
         // The lock comes first, or queued writers would sit on the connections that readers need.
         let writer = match begin {
-            Some((Begin { write: true, .. }, _)) => state.wait_for_writer_lock(left()).await?,
+            Some((Access::Write, _)) => state.wait_for_writer_lock(left()).await?,
             _ => None,
         };
         let mut claim = (state.wait_for_slot(left()).await?, writer);
@@ -135,10 +141,10 @@ impl Pool {
             let mut lease = Lease::new(Held::new(state.clone(), open, claim, begin.is_some()));
             let greeting = async {
                 match begin {
-                    Some((begin, timeouts)) => {
-                        let write = begin.write && !state.settings.read_only;
-                        lease.session().begin(write, timeouts).await
+                    Some((Access::Write, timeouts)) if state.settings.read_only => {
+                        lease.session().begin(Access::Read, timeouts).await
                     }
+                    Some((access, timeouts)) => lease.session().begin(access, timeouts).await,
                     None => lease.session().ping().await,
                 }
             };

@@ -19,7 +19,7 @@ use crate::{Address, Error, ErrorKind, Settings};
 pub(crate) struct PoolState {
     pub address: Address,
     pub settings: Settings,
-    target: OnceLock<Result<Target, Error>>,
+    target: OnceLock<Target>,
     writer_lock: OnceLock<WriterLock>,
     /// One permit for each connection that may be in use.
     slots: Arc<Semaphore>,
@@ -85,8 +85,11 @@ impl PoolState {
     }
 
     pub fn target(&self) -> Result<&Target, Error> {
-        let target = self.target.get_or_init(|| Target::new(&self.address, &self.settings));
-        target.as_ref().map_err(Error::clone)
+        if let Some(target) = self.target.get() {
+            return Ok(target);
+        }
+        let target = Target::new(&self.address, &self.settings).map_err(|e| self.unreachable(e))?;
+        Ok(self.target.get_or_init(|| target))
     }
 
     /// `None` on the servers, and where nothing can be written.

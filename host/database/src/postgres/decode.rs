@@ -1,40 +1,34 @@
-//! Reads cells from PostgreSQL's binary format. `None` means that the bytes make no sense.
+//! Reads cells from PostgreSQL's binary format, and those of unknown types from text. `None`
+//! means that the bytes make no sense.
 
 use std::fmt::Write;
 
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
-use sqlx::postgres::PgRow;
-use sqlx::{Column as _, Row};
+use postgres_protocol::message::backend::DataRowBody;
 use uuid::Uuid;
 
-use super::encode::array_literal;
 use super::plan::{Column, Plan};
-use super::types::{self, Class, Type};
-use crate::error::from_driver;
+use super::types::{Class, Type};
+use super::{arrays, wire};
 use crate::sink::Sink;
 use crate::{Error, Value, spelling};
 
 const MICROSECONDS_PER_DAY: i64 = 86_400_000_000;
 
 /// Decodes a row into the sink.
-pub(super) fn deliver(plan: &Plan, row: &PgRow, sink: &mut Sink) -> Result<(), Error> {
+pub(super) fn deliver(plan: &Plan, row: &DataRowBody, sink: &mut Sink) -> Result<(), Error> {
     if !sink.wants_rows() {
         return Ok(());
-    }
-    // The driver prepares an evicted statement again by itself, perhaps against a newer schema.
-    let types = row.columns().iter().map(|column| types::oid(column.type_info()));
-    if !types.eq(plan.columns.iter().map(|column| column.wire_type)) {
-        return Err(super::error::outdated());
     }
     // Ten bytes of `numeric` can stand for 131,072 digits, so the room is checked cell by cell.
     let mut room = sink.room();
     let mut cells = Vec::with_capacity(plan.columns.len());
-    for (index, Column { name, declared, .. }) in plan.columns.iter().enumerate() {
-        let cell = match row.try_get_raw(index).map_err(from_driver)?.as_bytes() {
-            Err(_null) => Some(Value::Null),
-            Ok(bytes) if bytes.len() > room => return Err(sink.overflow()),
-            Ok(bytes) if declared.is_array => array(declared, bytes, room),
-            Ok(bytes) => scalar(declared.class, &declared.name, bytes),
+    for (cell, Column { name, declared }) in wire::cells(row).zip(&plan.columns) {
+        let cell = match cell? {
+            None => Some(Value::Null),
+            Some(bytes) if bytes.len() > room => return Err(sink.overflow()),
+            Some(bytes) if declared.is_array => array(declared, bytes, room),
+            Some(bytes) => scalar(declared.class, &declared.name, bytes),
         };
         let cell = cell.ok_or_else(|| {
             Error::invalid(format!(
@@ -77,8 +71,8 @@ fn scalar(class: Class, name: &str, mut bytes: &[u8]) -> Option<Value> {
         Class::Date => match i32::from_be_bytes(take(bytes)?) {
             i32::MAX => other("infinity"),
             i32::MIN => other("-infinity"),
-            days => match epoch()?.checked_add_signed(TimeDelta::try_days(days.into())?)? {
-                moment if spelling::has_four_digit_year(&moment) => {
+            days => match moment(days.into(), 0)? {
+                (moment, 0) if spelling::has_four_digit_year(&moment) => {
                     Value::Date(moment.date().to_string())
                 }
                 moment => other(&distant(moment, "%m-%d")),
@@ -91,24 +85,32 @@ fn scalar(class: Class, name: &str, mut bytes: &[u8]) -> Option<Value> {
         Class::Timestamp | Class::Instant => match i64::from_be_bytes(take(bytes)?) {
             i64::MAX => other("infinity"),
             i64::MIN => other("-infinity"),
-            since => match epoch()?.checked_add_signed(TimeDelta::microseconds(since))? {
-                moment if !spelling::has_four_digit_year(&moment) => {
-                    other(&distant(moment, "%m-%d %T%.f"))
+            since => match moment(since / MICROSECONDS_PER_DAY, since % MICROSECONDS_PER_DAY)? {
+                far if far.1 > 0 || !spelling::has_four_digit_year(&far.0) => {
+                    other(&distant(far, "%m-%d %T%.f"))
                 }
-                moment if class == Class::Instant => spelling::instant(moment),
-                moment => spelling::timestamp(moment),
+                (moment, _) if class == Class::Instant => spelling::instant(moment),
+                (moment, _) => spelling::timestamp(moment),
             },
         },
     })
 }
 
-fn epoch() -> Option<NaiveDateTime> {
-    NaiveDate::from_ymd_opt(2000, 1, 1).map(NaiveDateTime::from)
+/// A moment after the start of 2000, and the years that are still to be added to it. The server
+/// counts further than chrono does, and the calendar repeats itself every 400 years.
+fn moment(days: i64, microseconds: i64) -> Option<(NaiveDateTime, u32)> {
+    const DAYS_IN_400_YEARS: i64 = 146_097;
+    let cycles = (days / DAYS_IN_400_YEARS - 100).max(0);
+    let since = TimeDelta::try_days(days - cycles * DAYS_IN_400_YEARS)?
+        + TimeDelta::microseconds(microseconds);
+    let epoch = NaiveDateTime::from(NaiveDate::from_ymd_opt(2000, 1, 1)?);
+    Some((epoch.checked_add_signed(since)?, u32::try_from(cycles * 400).ok()?))
 }
 
 /// A moment before the year 1 or after 9999, as the server writes it.
-fn distant(moment: NaiveDateTime, after_year: &str) -> String {
+fn distant((moment, later): (NaiveDateTime, u32), after_year: &str) -> String {
     let (common_era, year) = chrono::Datelike::year_ce(&moment);
+    let year = year + later;
     format!("{year:04}-{}{}", moment.format(after_year), if common_era { "" } else { " BC" })
 }
 
@@ -148,6 +150,11 @@ fn numeric(bytes: &mut &[u8]) -> Option<Value> {
 
 /// Stops as soon as the array is larger than `room`, for the caller to refuse it.
 fn array(declared: &Type, mut bytes: &[u8], room: usize) -> Option<Value> {
+    if declared.class == Class::Other {
+        let text = String::from_utf8_lossy(bytes);
+        let whole = || Value::Other(declared.name.to_string(), text.to_string());
+        return Some(arrays::parse(&text, declared).map_or_else(whole, Value::Array));
+    }
     let bytes = &mut bytes;
     let dimensions = u32::from_be_bytes(take(bytes)?);
     let _flags_and_type: [u8; 8] = take(bytes)?;
@@ -172,7 +179,7 @@ fn array(declared: &Type, mut bytes: &[u8], room: usize) -> Option<Value> {
     let [_, middle @ .., innermost] = lengths.as_slice() else { return Some(Value::Array(items)) };
     // A value has one dimension, so an array with more arrives as its literal.
     let nest = |parts: &[String]| format!("{{{}}}", parts.join(","));
-    let rows = items.chunks(*innermost).map(|row| array_literal(row, declared.class));
+    let rows = items.chunks(*innermost).map(|row| arrays::literal(row, declared));
     let mut parts = rows.collect::<Option<Vec<_>>>()?;
     for &length in middle.iter().rev() {
         parts = parts.chunks(length).map(nest).collect();

@@ -2,14 +2,10 @@
 
 use std::borrow::Cow;
 
-use sqlx::encode::IsNull;
-use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgTypeInfo};
-use sqlx::{Arguments, Postgres};
 use uuid::Uuid;
 
-use super::plan::{Plan, wire_type};
-use super::types::{self, Class, Type};
+use super::arrays;
+use super::types::{Class, Type};
 use crate::{Error, Value, spelling};
 
 /// Whether the server converts a parameter of this type from text.
@@ -22,31 +18,53 @@ pub(super) fn travels_as_text(parameter: &Type) -> bool {
         )
 }
 
-pub(super) fn arguments(plan: &Plan, values: &[Value]) -> Result<PgArguments, Error> {
-    let mut arguments = PgArguments::default();
-    for (index, (value, target)) in values.iter().zip(&plan.parameters).enumerate() {
-        let bytes = match value {
-            Value::Null => None,
-            _ => Some(encode(value, target).ok_or_else(|| {
-                Error::parameter(
-                    index,
-                    &format!("this {} does not fit the type {}", value.describe(), target.name),
-                )
-            })?),
-        };
-        let encoded = Encoded { oid: wire_type(target), bytes };
-        Arguments::add(&mut arguments, encoded)
-            .map_err(|error| Error::parameter(index, &error.to_string()))?;
+/// Each in the format that [`travels_as_text`] says, and `None` for NULL.
+pub(super) fn arguments<'a>(
+    types: &[Type],
+    values: &'a [Value],
+) -> Result<Vec<Option<Cow<'a, [u8]>>>, Error> {
+    let one = |(index, (value, target)): (usize, (&'a Value, &Type))| match value {
+        Value::Null => Ok(None),
+        _ => encode(value, target).map(Some).ok_or_else(|| misfit(index, value, target)),
+    };
+    values.iter().zip(types).enumerate().map(one).collect()
+}
+
+/// The parameter at `index` as text, whatever its type, and `None` for NULL.
+pub(super) fn as_text<'a>(
+    index: usize,
+    value: &'a Value,
+    target: &Type,
+) -> Result<Option<Cow<'a, str>>, Error> {
+    match value {
+        Value::Null => Ok(None),
+        _ => spell(value, target).map(Some).ok_or_else(|| misfit(index, value, target)),
     }
-    Ok(arguments)
+}
+
+fn misfit(index: usize, value: &Value, target: &Type) -> Error {
+    let has_nul = |value: &Value| matches!(value, Value::Text(text) if text.contains('\0'));
+    if has_nul(value) || matches!(value, Value::Array(items) if items.iter().any(has_nul)) {
+        let error = Error::parameter(index, "PostgreSQL's text cannot hold a NUL character");
+        return error.with_sqlstate("22021");
+    }
+    let problem = format!("this {} does not fit the type {}", value.describe(), target.name);
+    Error::parameter(index, &problem)
+}
+
+fn spell<'a>(value: &'a Value, target: &Type) -> Option<Cow<'a, str>> {
+    match value {
+        _ if !target.is_array => text(value, target.class),
+        Value::Array(items) => arrays::literal(items, target).map(Cow::Owned),
+        Value::Text(_) | Value::Other(..) => text(value, Class::Text),
+        _ => None,
+    }
 }
 
 fn encode<'a>(value: &'a Value, target: &Type) -> Option<Cow<'a, [u8]>> {
     let owned = |bytes: &[u8]| Some(Cow::Owned(bytes.to_vec()));
     let text = match (target.class, value) {
-        (class, Value::Array(items)) if target.is_array => array_literal(items, class)?.into(),
-        (_, Value::Text(_) | Value::Other(..)) if target.is_array => text(value, Class::Text)?,
-        _ if target.is_array => return None,
+        _ if target.is_array => spell(value, target)?,
         (Class::Boolean, _) => return owned(&[boolean(value)?.into()]),
         (Class::Int2, _) => return owned(&i16::try_from(integer(value)?).ok()?.to_be_bytes()),
         (Class::Int4, _) => return owned(&i32::try_from(integer(value)?).ok()?.to_be_bytes()),
@@ -70,7 +88,7 @@ fn encode<'a>(value: &'a Value, target: &Type) -> Option<Cow<'a, [u8]>> {
 }
 
 /// The text from which the server reads a value of `class`.
-fn text(value: &Value, class: Class) -> Option<Cow<'_, str>> {
+pub(super) fn text(value: &Value, class: Class) -> Option<Cow<'_, str>> {
     let spelled = || spelling::text(value).filter(|text| !text.contains('\0'));
     Some(match (class, value) {
         (Class::Boolean, _) => boolean(value)?.to_string().into(),
@@ -94,15 +112,6 @@ fn text(value: &Value, class: Class) -> Option<Cow<'_, str>> {
     })
 }
 
-pub(super) fn array_literal(items: &[Value], class: Class) -> Option<String> {
-    let item = |item: &Value| match item {
-        Value::Null => Some("NULL".to_owned()),
-        Value::Array(_) => None,
-        _ => Some(format!("\"{}\"", text(item, class)?.replace('\\', "\\\\").replace('"', "\\\""))),
-    };
-    Some(format!("{{{}}}", items.iter().map(item).collect::<Option<Vec<_>>>()?.join(",")))
-}
-
 fn boolean(value: &Value) -> Option<bool> {
     match value {
         Value::Boolean(boolean) => Some(*boolean),
@@ -114,7 +123,7 @@ fn boolean(value: &Value) -> Option<bool> {
     }
 }
 
-fn integer(value: &Value) -> Option<i64> {
+pub(super) fn integer(value: &Value) -> Option<i64> {
     match value {
         Value::Integer(integer) => Some(*integer),
         Value::Boolean(boolean) => Some((*boolean).into()),
@@ -146,29 +155,5 @@ fn uuid(value: &Value) -> Option<Uuid> {
         Value::Uuid(text) | Value::Text(text) | Value::Other(_, text) => Uuid::try_parse(text).ok(),
         Value::Bytes(bytes) => Uuid::from_slice(bytes).ok(),
         _ => None,
-    }
-}
-
-/// A parameter in the binary format of its type.
-struct Encoded<'a> {
-    oid: u32,
-    bytes: Option<Cow<'a, [u8]>>,
-}
-
-impl sqlx::Type<Postgres> for Encoded<'_> {
-    fn type_info() -> PgTypeInfo {
-        types::info(types::UNSPECIFIED)
-    }
-}
-
-impl sqlx::Encode<'_, Postgres> for Encoded<'_> {
-    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
-        let Some(bytes) = &self.bytes else { return Ok(IsNull::Yes) };
-        buffer.extend_from_slice(bytes);
-        Ok(IsNull::No)
-    }
-
-    fn produces(&self) -> Option<PgTypeInfo> {
-        Some(types::info(self.oid))
     }
 }

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::postgres::PgConnectOptions;
-use sqlx::{AssertSqlSafe, ConnectOptions, Executor, FromRow, PgConnection, Row};
 use tokio::time::{sleep, timeout};
 
-use crate::error::from_driver;
-use crate::{Error, ErrorKind, server};
+use super::Connector;
+use super::wire::Wire;
+use crate::{Error, ErrorKind};
 
 /// Differs after a restart and on another server. When the server recovers from the crash of one
 /// of its processes it keeps its start time, and resets its statistics.
@@ -36,14 +35,14 @@ pub(super) enum Verdict {
 }
 
 pub(super) struct Inquiry {
-    options: Arc<PgConnectOptions>,
+    connector: Arc<Connector>,
     incarnation: Arc<str>,
     id: i64,
 }
 
 impl Inquiry {
-    pub fn new(options: Arc<PgConnectOptions>, incarnation: Arc<str>, id: i64) -> Self {
-        Self { options, incarnation, id }
+    pub fn new(connector: Arc<Connector>, incarnation: Arc<str>, id: i64) -> Self {
+        Self { connector, incarnation, id }
     }
 
     /// The `answer` to COMMIT, or else the server's verdict if that answer leaves the outcome open
@@ -85,13 +84,13 @@ impl Inquiry {
             let asking = async {
                 let mut connection = match kept.take() {
                     Some(connection) => connection,
-                    None => self.options.connect().await.map_err(from_driver)?,
+                    None => self.connector.connect().await?.wire,
                 };
                 Ok::<_, Error>((self.ask(&mut connection).await, connection))
             };
             match timeout(QUESTION_TIMEOUT, asking).await {
                 Ok(Ok((Ok(Some(verdict)), connection))) => {
-                    server::close(connection).await;
+                    connection.close().await;
                     return verdict;
                 }
                 Ok(Ok((Ok(None), connection))) => kept = Some(connection),
@@ -110,45 +109,40 @@ impl Inquiry {
     }
 
     /// `None` while it is too early to tell.
-    async fn ask(&self, connection: &mut PgConnection) -> Result<Option<Verdict>, Error> {
+    async fn ask(&self, connection: &mut Wire) -> Result<Option<Verdict>, Error> {
         let id = self.id;
         let facts = format!("SELECT pg_catalog.pg_is_in_recovery(), {INCARNATION}");
-        let facts = connection.fetch_one(AssertSqlSafe(facts)).await.map_err(from_driver)?;
-        let (is_standby, incarnation) = <(bool, String)>::from_row(&facts).map_err(from_driver)?;
-        if is_standby {
+        let [is_standby, incarnation] = connection.last_row(&facts).await?;
+        if is_standby == "t" {
             // It may not have heard of the commit yet.
             return Err(Error::new(ErrorKind::Unavailable, "the server is a standby"));
         }
         let has_restarted = *incarnation != *self.incarnation;
         let status = format!("SELECT pg_catalog.pg_xact_status('{id}')");
-        let status: Option<String> = match connection.fetch_one(AssertSqlSafe(status)).await {
-            Ok(row) => row.try_get(0).map_err(from_driver)?,
-            Err(error) => match from_driver(error) {
-                // The id is in the future: the server has lost every trace of the transaction.
-                error if error.sqlstate.as_deref() == Some("22023") => Some("aborted".to_owned()),
-                error => return Err(error),
-            },
+        let [status] = match connection.last_row(&status).await {
+            // The id is in the future: the server has lost every trace of the transaction.
+            Err(error) if error.has_state("22023") => ["aborted".to_owned()],
+            status => status?,
         };
-        Ok(Some(match status.as_deref() {
-            Some("aborted") => Verdict::RolledBack,
-            Some("committed") if has_restarted => self.after_a_restart(connection).await?,
-            Some("committed") => Verdict::Committed,
-            Some(_) => {
+        Ok(Some(match status.as_str() {
+            "aborted" => Verdict::RolledBack,
+            "committed" if has_restarted => self.after_a_restart(connection).await?,
+            "committed" => Verdict::Committed,
+            "" => Verdict::Unknown("the server has forgotten the transaction".to_owned()),
+            _ => {
                 if !has_restarted {
                     self.end_if_idle(connection).await?;
                 }
                 return Ok(None);
             }
-            None => Verdict::Unknown("the server has forgotten the transaction".to_owned()),
         }))
     }
 
     /// A server that has crashed hands out again the ids of which nothing had reached its disk, so
     /// the transaction that has committed under this one may be another.
-    async fn after_a_restart(&self, connection: &mut PgConnection) -> Result<Verdict, Error> {
-        let rows = connection.fetch_all(FIRST_ID_SINCE_START).await.map_err(from_driver)?;
-        let first = rows.first().map(|row| row.try_get::<i64, _>(0));
-        Ok(match first.transpose().map_err(from_driver)? {
+    async fn after_a_restart(&self, connection: &mut Wire) -> Result<Verdict, Error> {
+        let [first] = connection.last_row(FIRST_ID_SINCE_START).await?;
+        Ok(match first.parse::<i64>().ok() {
             Some(first) if self.id < first => Verdict::Committed,
             Some(_) => Verdict::RolledBack,
             None => Verdict::Unknown(
@@ -159,13 +153,13 @@ impl Inquiry {
 
     /// If COMMIT never arrived, the server may be waiting for it on a connection that it takes for
     /// alive. One that is at work is left alone: it may be waiting for a synchronous standby.
-    async fn end_if_idle(&self, connection: &mut PgConnection) -> Result<(), Error> {
+    async fn end_if_idle(&self, connection: &mut Wire) -> Result<(), Error> {
         let end = format!(
             "SELECT pg_catalog.pg_terminate_backend(pid) FROM pg_catalog.pg_stat_activity \
              WHERE backend_xid::text = '{}' AND state LIKE 'idle in transaction%'",
             self.id & 0xFFFF_FFFF
         );
-        match connection.execute(AssertSqlSafe(end)).await.map_err(from_driver) {
+        match connection.execute(&end).await {
             // Without the right to do that, the server's own time-out ends the transaction.
             Err(error) if error.kind != ErrorKind::Denied => Err(error),
             _ => Ok(()),

@@ -1,141 +1,181 @@
 //! Finds out, once for each statement and connection, how to send it.
 //!
-//! The driver speaks only the binary format, in which a parameter must have exactly the type that
-//! the server expects. So the statement is first prepared without types, to learn them. Where a
-//! type is best converted by the server, the statement is rewritten to carry it as text.
+//! A parameter must have exactly the type that the server expects. So the statement is first
+//! described without types, to learn them.
 
 use std::fmt::Write;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use fallible_iterator::FallibleIterator;
 use hashlink::LruCache;
-use sqlx::postgres::PgStatement;
-use sqlx::{
-    AssertSqlSafe, Column as _, Connection, Either, Executor, PgConnection, SqlSafeStr,
-    Statement as _,
-};
+use postgres_protocol::message::backend::Message;
+use postgres_protocol::message::frontend;
 
-use super::encode::travels_as_text;
-use super::rewrite::rewrite;
-use super::types::{self, Catalog, Class, TEXT, Type, UNSPECIFIED};
-use crate::error::from_driver;
+use super::error::{is_about_types, translate};
+use super::types::{self, Catalog, INT4, TEXT, Type, UNSPECIFIED};
+use super::widening::widened;
+use super::wire::{Wire, unsendable};
 use crate::server::MAX_PREPARED_BYTES;
-use crate::{Error, Statement, Value};
+use crate::{Error, ErrorKind, Statement, Value};
 
-pub(super) const CAPACITY: usize = 128;
+const CAPACITY: usize = 128;
 /// Plans of one statement, for different types of parameters.
 const MAX_VARIANTS: usize = 16;
 
 pub(super) struct Plan {
-    pub sql: Arc<str>,
+    pub sql: String,
+    /// Under which the server keeps it. Empty if it is sent anew each time.
+    pub name: String,
+    pub is_prepared: AtomicBool,
     pub parameters: Vec<Type>,
     pub columns: Vec<Column>,
     /// The natural types of the values that it was made for, if they had a say.
     made_for: Option<Vec<u32>>,
+    /// The types that the server had chosen, each with the wider one that its value asked for.
+    inferred: Vec<(Type, Option<u32>)>,
 }
 
 pub(super) struct Column {
     pub name: String,
     pub declared: Type,
-    pub wire_type: u32,
 }
 
 impl Plan {
     pub fn names(&self) -> Vec<String> {
         self.columns.iter().map(|column| column.name.clone()).collect()
     }
+
+    fn suits(&self, statement: &Statement, values: &[Value]) -> bool {
+        let natural = values.iter().map(types::natural);
+        let mut uses = self.inferred.iter().zip(statement.placeholders()).zip(values);
+        self.made_for.as_ref().is_none_or(|types| natural.eq(types.iter().copied()))
+            && uses.all(|(((known, wider), place), value)| widened(known, place, value) == *wider)
+    }
+}
+
+/// What the server says about a statement, with each type as its number.
+#[derive(Default)]
+struct Description {
+    parameters: Vec<u32>,
+    columns: Vec<(String, u32)>,
 }
 
 pub(super) struct Planner {
     plans: LruCache<Arc<str>, Vec<Arc<Plan>>>,
     catalog: Catalog,
-    prepared: u64,
+    /// Behind a pooler, the next transaction may be in a session that lacks the statement.
+    names_statements: bool,
+    made: u64,
     prepared_bytes: usize,
 }
 
+/// Asks the server about one statement.
+struct Describer<'a> {
+    wire: &'a mut Wire,
+    sql: String,
+    /// A failed attempt would end the transaction, so there is a savepoint to go back to.
+    fenced: bool,
+}
+
 impl Planner {
-    pub fn new() -> Self {
-        Self {
-            plans: LruCache::new(CAPACITY),
-            catalog: Catalog::new(),
-            prepared: 0,
-            prepared_bytes: 0,
-        }
+    pub fn new(names_statements: bool) -> Self {
+        let (plans, catalog) = (LruCache::new_unbounded(), Catalog::new());
+        Self { plans, catalog, names_statements, made: 0, prepared_bytes: 0 }
     }
 
     pub fn cached(&mut self, statement: &Statement, values: &[Value]) -> Option<Arc<Plan>> {
-        let fits = |plan: &&Arc<Plan>| {
-            let natural = values.iter().map(types::natural);
-            plan.made_for.as_ref().is_none_or(|types| natural.eq(types.iter().copied()))
-        };
-        self.plans.get(statement.sql())?.iter().find(fits).cloned()
+        self.plans.get(statement.sql())?.iter().find(|plan| plan.suits(statement, values)).cloned()
     }
 
-    pub fn forget(&mut self, statement: &Statement) {
-        self.plans.remove(statement.sql());
+    pub fn forget(&mut self, wire: &mut Wire, statement: &Statement) {
+        close(wire, self.plans.remove(statement.sql()).unwrap_or_default());
     }
 
     pub async fn plan(
         &mut self,
-        connection: &mut PgConnection,
-        in_transaction: bool,
+        wire: &mut Wire,
         statement: &Statement,
         values: &[Value],
     ) -> Result<Arc<Plan>, Error> {
-        if self.prepared_bytes > MAX_PREPARED_BYTES {
-            self.prepared_bytes = 0;
-            self.plans.clear();
-            connection.clear_cached_statements().await.map_err(from_driver)?;
-        }
         let natural: Vec<_> = values.iter().map(types::natural).collect();
-        // A failed attempt would end the transaction. Without parameters there is only one.
-        let fenced = in_transaction && !values.is_empty();
+        // Without parameters there is only one attempt.
+        let fenced = wire.in_transaction && !values.is_empty();
         if fenced {
-            connection.execute("SAVEPOINT _elements_plan").await.map_err(from_driver)?;
+            wire.execute("SAVEPOINT _elements_plan").await?;
         }
-        let (mut prepared, by_value) = self.infer(connection, fenced, statement, &natural).await?;
+        let mut describer = Describer { wire, sql: numbered(statement), fenced };
+        let (mut description, by_value) = describer.infer(statement, &natural).await?;
+        let mut inferred = Vec::new();
+        for ((&oid, place), value) in
+            description.parameters.iter().zip(statement.placeholders()).zip(values)
+        {
+            let known = self.catalog.resolve(describer.wire, oid).await?;
+            let wider = widened(&known, place, value);
+            inferred.push((known, wider));
+        }
+        if inferred.iter().any(|(_, wider)| wider.is_some()) {
+            let declared = inferred.iter().map(|(known, wider)| wider.unwrap_or(known.oid));
+            let attempt = describer.attempt(&Vec::from_iter(declared)).await?;
+            description = attempt.unwrap_or(description);
+        }
+        let sql = describer.sql;
         if fenced {
-            connection.execute("RELEASE SAVEPOINT _elements_plan").await.map_err(from_driver)?;
+            wire.execute("RELEASE SAVEPOINT _elements_plan").await?;
         }
 
-        let mut parameters = Vec::new();
-        for oid in parameter_types(&prepared) {
-            parameters.push(self.catalog.resolve(connection, oid).await?);
+        let (mut parameters, mut columns) = (Vec::new(), Vec::new());
+        for oid in description.parameters {
+            parameters.push(self.catalog.resolve(wire, oid).await?);
         }
-        let mut columns = Vec::new();
-        for column in prepared.columns() {
-            let wire_type = types::oid(column.type_info());
-            let declared = self.catalog.resolve(connection, wire_type).await?;
-            columns.push(Column { name: column.name().to_owned(), declared, wire_type });
+        for (name, oid) in description.columns {
+            columns.push(Column { name, declared: self.catalog.resolve(wire, oid).await? });
         }
-        let converts_columns = columns.iter().any(|column| column.declared.class == Class::Other);
-        if converts_columns || parameters.iter().any(travels_as_text) {
-            let sql = rewrite(statement, &parameters, converts_columns.then_some(&columns));
-            let wire_types: Vec<_> = parameters.iter().map(wire_type).collect();
-            prepared = self.prepare(connection, sql, &wire_types).await?;
-            for (column, sent) in columns.iter_mut().zip(prepared.columns()) {
-                column.wire_type = types::oid(sent.type_info());
-            }
-        }
-
-        let sql = prepared.sql().as_str().into();
-        let plan =
-            Arc::new(Plan { sql, parameters, columns, made_for: by_value.then_some(natural) });
-        let mut variants = self.plans.remove(statement.sql()).unwrap_or_default();
-        variants.truncate(MAX_VARIANTS - 1);
-        variants.insert(0, plan.clone());
-        self.plans.insert(statement.sql().into(), variants);
-        Ok(plan)
+        self.made += 1;
+        let name =
+            if self.names_statements { format!("_elements_{}", self.made) } else { String::new() };
+        let (made_for, is_prepared) = (by_value.then_some(natural), AtomicBool::new(false));
+        let plan = Plan { sql, name, is_prepared, parameters, columns, made_for, inferred };
+        Ok(self.keep(wire, statement, Arc::new(plan)))
     }
 
-    /// Prepares with as few declared types as the server accepts, and tells whether the values
-    /// had a say in them.
+    fn keep(&mut self, wire: &mut Wire, statement: &Statement, plan: Arc<Plan>) -> Arc<Plan> {
+        if self.prepared_bytes > MAX_PREPARED_BYTES {
+            self.prepared_bytes = 0;
+            close(wire, self.plans.drain().flat_map(|(_, variants)| variants));
+        }
+        self.prepared_bytes += plan.sql.len();
+        let mut variants = self.plans.remove(statement.sql()).unwrap_or_default();
+        close(wire, variants.drain(variants.len().min(MAX_VARIANTS - 1)..));
+        variants.insert(0, plan.clone());
+        if self.plans.len() >= CAPACITY {
+            close(wire, self.plans.remove_lru().into_iter().flat_map(|(_, variants)| variants));
+        }
+        self.plans.insert(statement.sql().into(), variants);
+        plan
+    }
+}
+
+/// Has the server forget the plans, with the next request.
+fn close(wire: &mut Wire, plans: impl IntoIterator<Item = Arc<Plan>>) {
+    for plan in plans.into_iter().filter(|plan| plan.is_prepared.load(Relaxed)) {
+        // It fails only for a name with a NUL.
+        let _ = frontend::close(b'S', &plan.name, &mut wire.out);
+    }
+}
+
+/// The spaces keep `$1` from fusing with its neighbours into another token.
+fn numbered(statement: &Statement) -> String {
+    statement.with_placeholders(|sql, index| _ = write!(sql, " ${} ", index + 1))
+}
+
+impl Describer<'_> {
+    /// Declares as few types as the server accepts, and tells whether the values had a say in them.
     async fn infer(
         &mut self,
-        connection: &mut PgConnection,
-        fenced: bool,
         statement: &Statement,
         natural: &[u32],
-    ) -> Result<(PgStatement, bool), Error> {
+    ) -> Result<(Description, bool), Error> {
         let placeholders = statement.placeholders();
         let or_text = |oid: u32| if oid == UNSPECIFIED { TEXT } else { oid };
         let declare = |choose: &dyn Fn(usize) -> u32| -> Vec<u32> {
@@ -146,49 +186,44 @@ impl Planner {
         };
         let is_tested = placeholders.iter().any(|placeholder| placeholder.is_tested);
         let least = declare(&|_| UNSPECIFIED);
-        let (fallback, attempts) = match self.attempt(connection, fenced, statement, &least).await?
-        {
-            Ok(prepared) => {
-                let inferred = parameter_types(&prepared);
+        let (fallback, attempts) = match self.attempt(&least).await? {
+            Ok(described) => {
                 let guessed = |index: usize| {
-                    placeholders[index].stands_alone && inferred.get(index) == Some(&TEXT)
+                    placeholders[index].stands_alone
+                        && described.parameters.get(index) == Some(&TEXT)
                 };
                 if !(0..natural.len()).any(guessed) {
-                    return Ok((prepared, is_tested));
+                    return Ok((described, is_tested));
                 }
                 let better =
                     declare(&|index| if guessed(index) { natural[index] } else { UNSPECIFIED });
-                (Ok(prepared), vec![better])
+                (Ok(described), vec![better])
             }
             Err(error) => {
-                let typed = declare(&|index| natural[index]);
-                (Err(error), vec![typed, declare(&|index| or_text(natural[index]))])
+                // Some operators, such as that of `date + ?`, take no wider integer.
+                let narrow = |oid| if oid == types::INT8 { INT4 } else { oid };
+                let attempts = vec![
+                    declare(&|index| natural[index]),
+                    declare(&|index| or_text(natural[index])),
+                    declare(&|index| narrow(natural[index])),
+                ];
+                (Err(error), attempts)
             }
         };
         for declared in attempts.iter().filter(|declared| **declared != least) {
-            if let Ok(prepared) = self.attempt(connection, fenced, statement, declared).await? {
-                return Ok((prepared, true));
+            if let Ok(described) = self.attempt(declared).await? {
+                return Ok((described, true));
             }
         }
         Ok((fallback?, true))
     }
 
     /// The inner error is one that other parameter types may cure.
-    async fn attempt(
-        &mut self,
-        connection: &mut PgConnection,
-        fenced: bool,
-        statement: &Statement,
-        declared: &[u32],
-    ) -> Result<Result<PgStatement, Error>, Error> {
-        const ABOUT_TYPES: [&str; 6] = ["42P18", "42P08", "42725", "42804", "42883", "42846"];
-        match self.prepare(connection, rewrite(statement, &[], None), declared).await {
-            Err(error) if ABOUT_TYPES.contains(&error.sqlstate.as_deref().unwrap_or_default()) => {
-                if fenced {
-                    connection
-                        .execute("ROLLBACK TO SAVEPOINT _elements_plan")
-                        .await
-                        .map_err(from_driver)?;
+    async fn attempt(&mut self, declared: &[u32]) -> Result<Result<Description, Error>, Error> {
+        match self.describe(declared).await {
+            Err(error) if is_about_types(&error) => {
+                if self.fenced {
+                    self.wire.execute("ROLLBACK TO SAVEPOINT _elements_plan").await?;
                 }
                 Ok(Err(error))
             }
@@ -196,31 +231,29 @@ impl Planner {
         }
     }
 
-    async fn prepare(
-        &mut self,
-        connection: &mut PgConnection,
-        mut sql: String,
-        declared: &[u32],
-    ) -> Result<PgStatement, Error> {
-        // The driver caches by text alone, and would hand back a statement with other types.
-        self.prepared += 1;
-        self.prepared_bytes += sql.len();
-        let _ = write!(sql, " /*{}*/", self.prepared);
-        let declared: Vec<_> = declared.iter().copied().map(types::info).collect();
-        connection
-            .prepare_with(AssertSqlSafe(sql).into_sql_str(), &declared)
-            .await
-            .map_err(from_driver)
-    }
-}
-
-pub(super) fn wire_type(parameter: &Type) -> u32 {
-    if travels_as_text(parameter) { TEXT } else { parameter.oid }
-}
-
-fn parameter_types(prepared: &PgStatement) -> Vec<u32> {
-    match prepared.parameters() {
-        Some(Either::Left(parameters)) => parameters.iter().map(types::oid).collect(),
-        _ => Vec::new(),
+    async fn describe(&mut self, declared: &[u32]) -> Result<Description, Error> {
+        let out = &mut self.wire.out;
+        frontend::parse("", &self.sql, declared.iter().copied(), out).map_err(unsendable)?;
+        frontend::describe(b'S', "", out).map_err(unsendable)?;
+        frontend::sync(out);
+        self.wire.send().await?;
+        let mut result = Ok(Description::default());
+        loop {
+            match (self.wire.receive().await?, &mut result) {
+                (Message::ReadyForQuery(_), _) => return result,
+                (Message::ParameterDescription(found), Ok(description)) => {
+                    description.parameters = found.parameters().collect().map_err(Error::lost)?;
+                }
+                (Message::RowDescription(found), Ok(description)) => {
+                    let columns = found.fields().map(|f| Ok((f.name().to_owned(), f.type_oid())));
+                    description.columns = columns.collect().map_err(Error::lost)?;
+                }
+                (Message::ErrorResponse(report), _) => match translate(&report) {
+                    fatal if fatal.kind == ErrorKind::Disconnected => return Err(fatal),
+                    cause => result = Err(cause),
+                },
+                _ => {}
+            }
+        }
     }
 }

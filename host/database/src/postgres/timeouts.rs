@@ -17,15 +17,15 @@ pub(super) struct OwnTimeouts {
 }
 
 impl OwnTimeouts {
-    pub const QUERY: &str = "ARRAY[\
-        extract(epoch FROM current_setting('statement_timeout')::interval) * 1000, \
-        extract(epoch FROM current_setting('idle_in_transaction_session_timeout')::interval) * 1000, \
-        extract(epoch FROM current_setting('lock_timeout')::interval) * 1000, \
-        CASE WHEN version() LIKE '%linux%' THEN current_setting('tcp_user_timeout', true)::numeric END\
-        ]::int8[]";
+    pub const QUERY: &str = "\
+        (extract(epoch FROM current_setting('statement_timeout')::interval) * 1000)::int8, \
+        (extract(epoch FROM current_setting('idle_in_transaction_session_timeout')::interval) \
+          * 1000)::int8, \
+        (extract(epoch FROM current_setting('lock_timeout')::interval) * 1000)::int8, \
+        CASE WHEN version() LIKE '%linux%' THEN current_setting('tcp_user_timeout', true) END";
 
-    pub fn new(answer: Vec<Option<i64>>) -> Self {
-        let at = |index: usize| answer.get(index).copied().flatten().map(i64::unsigned_abs);
+    pub fn new(answer: [String; 4]) -> Self {
+        let at = |index: usize| answer[index].parse().ok();
         let [statement, idle, lock] = [0, 1, 2].map(|index| at(index).unwrap_or(0));
         Self { statement, idle, lock, unread: at(3) }
     }

@@ -3,27 +3,26 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use sqlx::postgres::PgTypeInfo;
-use sqlx::postgres::types::Oid;
-use sqlx::{Executor, FromRow, PgConnection};
-
-use crate::error::from_driver;
+use super::wire::Wire;
 use crate::{Error, Value};
 
 /// Leaves the type of a parameter to the server.
 pub(super) const UNSPECIFIED: u32 = 0;
+pub(super) const INT8: u32 = 20;
+pub(super) const INT4: u32 = 23;
 pub(super) const TEXT: u32 = 25;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// The numbers are in the order of their width.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Class {
     Boolean,
     Int2,
     Int4,
     Int8,
     Oid,
+    Numeric,
     Float4,
     Float8,
-    Numeric,
     Text,
     Bytes,
     Uuid,
@@ -46,6 +45,8 @@ pub(super) struct Type {
     /// Of the elements, for an array. A domain has that of its base.
     pub class: Class,
     pub is_array: bool,
+    /// What stands between the elements of an array as text.
+    pub delimiter: char,
 }
 
 /// The class, the name, the number of the type and the number of its array type.
@@ -54,9 +55,9 @@ const BUILT_IN: &[(Class, &str, u32, u32)] = &[
     (Class::Bytes, "bytea", 17, 1001),
     (Class::Text, "\"char\"", 18, 1002),
     (Class::Text, "name", 19, 1003),
-    (Class::Int8, "bigint", 20, 1016),
+    (Class::Int8, "bigint", INT8, 1016),
     (Class::Int2, "smallint", 21, 1005),
-    (Class::Int4, "integer", 23, 1007),
+    (Class::Int4, "integer", INT4, 1007),
     (Class::Text, "text", TEXT, 1009),
     (Class::Oid, "oid", 26, 1028),
     (Class::Json, "json", 114, 199),
@@ -74,12 +75,10 @@ const BUILT_IN: &[(Class, &str, u32, u32)] = &[
     (Class::Jsonb, "jsonb", 3802, 3807),
 ];
 
-pub(super) fn oid(info: &PgTypeInfo) -> u32 {
-    info.oid().map_or(UNSPECIFIED, |oid| oid.0)
-}
-
-pub(super) fn info(oid: u32) -> PgTypeInfo {
-    PgTypeInfo::with_oid(Oid(oid))
+/// The number of the first built-in type of a class, or of its array type.
+pub(super) fn number_of(class: Class, is_array: bool) -> Option<u32> {
+    let known = BUILT_IN.iter().find(|known| known.0 == class)?;
+    Some(if is_array { known.3 } else { known.2 })
 }
 
 /// The type that a value has by itself. Text and NULL have none, as they bind to anything.
@@ -114,24 +113,24 @@ impl Catalog {
     pub fn new() -> Self {
         let types = BUILT_IN.iter().flat_map(|&(class, name, oid, array)| {
             [
-                Type { oid: array, name: format!("{name}[]").into(), class, is_array: true },
-                Type { oid, name: name.into(), class, is_array: false },
+                Type {
+                    oid: array,
+                    name: format!("{name}[]").into(),
+                    class,
+                    is_array: true,
+                    delimiter: ',',
+                },
+                Type { oid, name: name.into(), class, is_array: false, delimiter: ',' },
             ]
         });
         Self(types.map(|known| (known.oid, known)).collect())
     }
 
-    pub async fn resolve(
-        &mut self,
-        connection: &mut PgConnection,
-        oid: u32,
-    ) -> Result<Type, Error> {
-        const DESCRIBE: &str = "SELECT pg_catalog.format_type(oid, -1), typtype::text, \
-            typcategory::text, typbasetype, typelem FROM pg_catalog.pg_type WHERE oid = $1";
+    pub async fn resolve(&mut self, wire: &mut Wire, oid: u32) -> Result<Type, Error> {
         if let Some(known) = self.0.get(&oid) {
             return Ok(known.clone());
         }
-        let (mut name, mut is_array, mut inner) = (None, false, oid);
+        let (mut name, mut is_array, mut inner, mut delimiter) = (None, false, oid, ',');
         // Domains and arrays wrap each other; the innermost type decides the class.
         let class = loop {
             match self.0.get(&inner) {
@@ -142,19 +141,25 @@ impl Catalog {
                 }
                 None => {}
             }
-            let row = connection.fetch_one(sqlx::query(DESCRIBE).bind(Oid(inner))).await;
-            let (spelled, kind, category, base, element): (String, String, String, Oid, Oid) =
-                row.and_then(|row| FromRow::from_row(&row)).map_err(from_driver)?;
+            let describe = format!(
+                "SELECT pg_catalog.format_type(oid, -1), typtype, typcategory, typbasetype, \
+                 typelem, typdelim FROM pg_catalog.pg_type WHERE oid = {inner}"
+            );
+            let [spelled, kind, category, base, element, between] =
+                wire.last_row(&describe).await?;
+            let [base, element] = [base, element].map(|oid| oid.parse().unwrap_or(UNSPECIFIED));
+            delimiter = between.chars().next().unwrap_or(',');
             let is_text = kind == "e" || spelled.rsplit('.').next() == Some("citext");
             name.get_or_insert(spelled);
             match (kind.as_str(), category.as_str()) {
-                ("d", _) => inner = base.0,
-                (_, "A") if !is_array && element.0 != 0 => (is_array, inner) = (true, element.0),
+                ("d", _) => inner = base,
+                (_, "A") if !is_array && element != 0 => (is_array, inner) = (true, element),
                 _ if is_text => break Class::Text,
                 _ => break Class::Other,
             }
         };
-        let resolved = Type { oid, name: name.unwrap_or_default().into(), class, is_array };
+        let resolved =
+            Type { oid, name: name.unwrap_or_default().into(), class, is_array, delimiter };
         self.0.insert(oid, resolved.clone());
         Ok(resolved)
     }

@@ -1,125 +1,152 @@
-//! Splits a script at the semicolons that end statements.
+//! Runs scripts: migrations, dumps, and what the databases' own clients read.
+//!
+//! A script is read twice, as a stream. The survey refuses what is not understood, and finds out
+//! whether the script can run in a transaction. Only then does anything reach the database.
 
+mod batch;
 mod blocks;
+mod commands;
 #[cfg(test)]
 mod fuzz;
+mod meaning;
+mod parts;
+mod reader;
+mod run;
+mod source;
+mod splitter;
+mod survey;
 #[cfg(test)]
 mod tests;
 
-use elements_text::Lines;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::Dialect;
-use crate::lexer::{Lexer, Token, Unclosed};
-use blocks::Blocks;
+pub(crate) use batch::{Batch, Step, StepKind};
+pub(crate) use meaning::Role;
+pub(crate) use run::{Bookkeeping, run};
+pub use source::Script;
+pub(crate) use survey::{Purpose, Survey};
 
-/// One statement of a script.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ScriptStatement<'a> {
-    /// The line that it starts on, from 1.
-    pub line: usize,
-    /// Its text, without the comments before it and the delimiter after it.
-    pub sql: &'a str,
-}
+use crate::{Error, ErrorKind, Pool};
 
-/// Why a script cannot be split.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
+/// Why scripts or migrations have not run to their end.
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ScriptError {
-    /// The line of the fault, from 1.
-    pub line: usize,
     /// What is wrong.
-    pub message: &'static str,
+    pub cause: Box<Error>,
+    /// The script, if one is at fault.
+    pub file: Option<PathBuf>,
+    /// The line in it, from 1.
+    pub line: Option<usize>,
     /// What to do about it.
-    pub help: Option<&'static str>,
+    pub help: Option<String>,
+    /// Whether statements that change something had succeeded before, rolled back or not.
+    pub(crate) follows_work: bool,
 }
 
-/// Yields the statements of a script one at a time, and nothing after an error. The body of a
-/// trigger or a routine stays whole, and MySQL's `DELIMITER` is followed.
-///
-/// ```
-/// # use elements_database::{Dialect, split_script};
-/// let mut statements = split_script(Dialect::Sqlite, "SELECT ';'; -- two\nSELECT 2");
-/// assert_eq!(statements.next().unwrap()?.sql, "SELECT ';'");
-/// assert_eq!(statements.next().unwrap()?.line, 2);
-/// # Ok::<(), elements_database::ScriptError>(())
-/// ```
-pub fn split_script(
-    dialect: Dialect,
-    script: &str,
-) -> impl Iterator<Item = Result<ScriptStatement<'_>, ScriptError>> {
-    let (lexer, lines) = (Lexer::for_script(dialect, script), Lines::new(script));
-    let mut splitter = Some(Splitter { dialect, script, lexer, lines, delimiter: ";" });
-    std::iter::from_fn(move || {
-        let next = splitter.as_mut()?.statement();
-        splitter.take_if(|_| next.is_err());
-        next.transpose()
-    })
+/// How far scripts have come.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct ScriptProgress<'a> {
+    /// The script that is running.
+    pub file: &'a Path,
+    /// The statements of all scripts that have run.
+    pub done: usize,
+    /// How many there are.
+    pub total: usize,
 }
 
-struct Splitter<'a> {
-    dialect: Dialect,
-    script: &'a str,
-    lexer: Lexer<'a>,
-    lines: Lines<'a>,
-    delimiter: &'a str,
+/// A line of a script.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub file: Arc<Path>,
+    pub line: usize,
 }
 
-impl<'a> Splitter<'a> {
-    fn statement(&mut self) -> Result<Option<ScriptStatement<'a>>, ScriptError> {
-        let (mut start, mut blocks) = (None, Blocks::new(self.dialect));
-        loop {
-            let at = self.lexer.offset();
-            let rest = &self.script[at..];
-            let is_delimited =
-                rest.starts_with(self.delimiter) && (self.delimiter != ";" || !blocks.is_open());
-            if is_delimited {
-                self.lexer.skip(self.delimiter.len());
-            }
-            if rest.is_empty() || (is_delimited && start.is_some()) {
-                let statement = |start| ScriptStatement {
-                    line: self.lines.at(start),
-                    sql: &self.script[start..at],
-                };
-                return Ok(start.map(statement));
-            }
-            if is_delimited {
-                continue;
-            }
-            let Some(token) = self.token()? else { continue };
-            if start.is_none() && self.dialect == Dialect::Mysql && token.is("delimiter") {
-                self.change_delimiter(token)?;
-            } else if blocks.takes_input(token.text) {
-                let help = Some("use INSERT statements, as `pg_dump --inserts` writes them");
-                let error = self.error(at, "`COPY ... FROM stdin` works only in psql");
-                return Err(ScriptError { help, ..error });
-            } else {
-                start.get_or_insert(at);
-                blocks.feed(token.text);
-            }
+impl Pool {
+    /// Runs scripts in order, each in a clean session outside the pool, and counts their
+    /// statements. If one is not understood, none runs. They share a transaction as far as they can.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future closes the session, which rolls back what it has not committed.
+    pub async fn run_scripts(
+        &self,
+        scripts: &[Script],
+        progress: &(dyn Fn(ScriptProgress<'_>) + Sync),
+    ) -> Result<usize, ScriptError> {
+        let (scripts, dialect) = (scripts.to_vec(), self.dialect());
+        let survey = move |script| Survey::of(script, dialect, Purpose::Script).map(Arc::new);
+        let surveys: Vec<_> = blocking(move || scripts.into_iter().map(survey).collect()).await?;
+        Box::pin(run(self, &surveys, &Bookkeeping::default(), progress)).await?;
+        Ok(surveys.iter().map(|survey| survey.statements).sum())
+    }
+}
+
+/// For work that reads files.
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, ScriptError> + Send + 'static,
+) -> Result<T, ScriptError> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.unwrap_or_else(|error| Err(Error::new(ErrorKind::Other, error.to_string()).into()))
+}
+
+impl Place {
+    pub fn error(&self, message: impl Into<String>) -> ScriptError {
+        self.blame(Error::invalid(message))
+    }
+
+    pub fn blame(&self, cause: Error) -> ScriptError {
+        ScriptError { line: Some(self.line), ..ScriptError::from(cause).in_file(&self.file) }
+    }
+
+    /// The place that `text` leads to from here.
+    pub fn after(&self, text: &[u8]) -> Self {
+        self.down(memchr::memchr_iter(b'\n', text).count())
+    }
+
+    pub fn down(&self, lines: usize) -> Self {
+        Self { file: self.file.clone(), line: self.line + lines }
+    }
+}
+
+impl ScriptError {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Error::invalid(message).into()
+    }
+
+    pub(crate) fn in_file(self, file: &Path) -> Self {
+        Self { file: Some(file.to_owned()), ..self }
+    }
+
+    pub(crate) fn advise(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+}
+
+impl From<Error> for ScriptError {
+    fn from(cause: Error) -> Self {
+        Self { cause: Box::new(cause), file: None, line: None, help: None, follows_work: true }
+    }
+}
+
+impl From<ScriptError> for Error {
+    fn from(error: ScriptError) -> Self {
+        Self { message: error.to_string(), ..*error.cause }
+    }
+}
+
+impl fmt::Display for ScriptError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(file) = &self.file {
+            let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
+            write!(formatter, "{}{line}: ", file.display())?;
         }
-    }
-
-    fn token(&mut self) -> Result<Option<Token<'a>>, ScriptError> {
-        let at = self.lexer.offset();
-        self.lexer.step().map_err(|unclosed| match unclosed {
-            Unclosed::Comment => self.error(at, "a comment is never closed"),
-            _ => self.error(at, "a quote is never closed"),
-        })
-    }
-
-    /// The command ends with its line.
-    fn change_delimiter(&mut self, command: Token<'_>) -> Result<(), ScriptError> {
-        let line = self.script[command.end()..].split(['\n', '\r']).next().unwrap_or_default();
-        let delimiter = line.split_whitespace().next();
-        self.delimiter =
-            delimiter.ok_or_else(|| self.error(command.start, "`DELIMITER` names no delimiter"))?;
-        self.lexer.skip(line.len());
-        Ok(())
-    }
-
-    fn error(&mut self, offset: usize, message: &'static str) -> ScriptError {
-        ScriptError { line: self.lines.at(offset), message, help: None }
+        formatter.write_str(&self.cause.message)?;
+        self.help.iter().try_for_each(|help| write!(formatter, "; {help}"))
     }
 }
+
+impl std::error::Error for ScriptError {}

@@ -67,8 +67,18 @@ impl Engine {
         })
     }
 
+    pub fn handle(&self) -> &Handle {
+        &self.handle
+    }
+
     pub fn in_transaction(&self) -> bool {
         self.handle.in_transaction()
+    }
+
+    pub fn fire_triggers(&mut self, fire: bool) -> Result<(), Error> {
+        // What a statement's triggers store is known from its compilation.
+        self.rewrites.1.clear();
+        self.handle.fire_triggers(fire)
     }
 
     pub fn is_writing(&self) -> bool {
@@ -192,7 +202,10 @@ impl Engine {
         sink: &mut Sink,
     ) -> Result<Outcome, Error> {
         let has_decimals = parameters.iter().any(|value| matches!(value, Parameter::Decimal(_)));
-        if !(statement.writes() || has_decimals) || !statement.shape().nests {
+        if !(statement.writes() || has_decimals)
+            || !statement.shape().nests
+            || statement.is_verbatim()
+        {
             return self.run_text(statement.text(), statement, parameters, sink);
         }
         let rewrite = self.rewrite(statement)?;

@@ -85,12 +85,29 @@ impl Handle {
         Err(translate(if self.hooks().refused.take() { ffi::SQLITE_AUTH } else { code }, &message))
     }
 
-    pub fn execute(&self, sql: &str) -> Result<(), Error> {
-        let sql = c_string(sql.as_bytes())?;
+    pub fn execute(&self, sql: impl AsRef<[u8]>) -> Result<(), Error> {
+        let sql = c_string(sql.as_ref())?;
         // SAFETY: The database is open and the text is a C string.
         self.check(unsafe {
             ffi::sqlite3_exec(self.database, sql.as_ptr(), None, null_mut(), null_mut())
         })
+    }
+
+    /// Lets a script do what SQLite's own shell does. A dump writes the schema of virtual tables.
+    pub fn trust(&self) -> Result<(), Error> {
+        // SAFETY: The database is open, and null removes a callback.
+        unsafe {
+            ffi::sqlite3_set_authorizer(self.database, None, null_mut());
+            ffi::sqlite3_update_hook(self.database, None, null_mut());
+        }
+        self.switch(ffi::SQLITE_DBCONFIG_DEFENSIVE, false)?;
+        self.switch(ffi::SQLITE_DBCONFIG_DQS_DML, true)
+    }
+
+    /// Where in its statement the latest error is, in bytes.
+    pub fn error_offset(&self) -> Option<usize> {
+        // SAFETY: The database is open.
+        unsafe { ffi::sqlite3_error_offset(self.database) }.try_into().ok()
     }
 
     pub fn fire_triggers(&self, on: bool) -> Result<(), Error> {

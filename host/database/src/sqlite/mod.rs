@@ -1,7 +1,7 @@
 //! The SQLite driver.
 //!
-//! It calls the C library that sqlx bundles, because sqlx itself hides the declared types of
-//! columns and cannot tell an authorizer whose statement is being compiled.
+//! It calls the C library, because the drivers on top of that hide the declared types of columns
+//! or cannot tell an authorizer whose statement is being compiled.
 
 mod decimals;
 mod engine;
@@ -11,8 +11,9 @@ mod handle;
 mod hooks;
 mod lanes;
 mod log;
-pub(crate) mod migration;
 mod prepared;
+pub(crate) mod rebuilds;
+pub(crate) mod script;
 mod values;
 
 use std::path::Path;
@@ -22,13 +23,13 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-pub(crate) use error::translate;
 pub(crate) use log::LogTrimming;
 
 use crate::session::{Condition, in_batch};
 use crate::sink::{Outcome, Sink};
 use crate::{Error, ErrorKind, Settings, Statement, Value};
 use engine::Engine;
+use error::translate;
 
 /// Starts a write without changing any row, and so fails if the snapshot is out of date.
 pub(crate) const TAKE_WRITE_LOCK: &str = "PRAGMA incremental_vacuum(1)";
@@ -122,6 +123,10 @@ impl Session {
     pub async fn script(&mut self, sql: &str) -> Result<(), Error> {
         let sql = sql.to_owned();
         self.on_thread(move |engine| engine.script(&sql)).await
+    }
+
+    pub fn fire_triggers(&mut self, fire: bool) -> Result<(), Error> {
+        self.in_place(|engine| engine.fire_triggers(fire))
     }
 
     pub fn in_transaction(&self) -> bool {

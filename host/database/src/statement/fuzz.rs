@@ -19,9 +19,11 @@ const FUZZER: Fuzzer<'_, &str> = Fuzzer {
         "INSERT IGNORE INTO t SELECT @@version, '\\';' # ;\nON DUPLICATE KEY UPDATE t.a = 1--1",
         "EXPLAIN SELECT count(*) FROM t",
         "PRAGMA table_info(t)",
+        "SET LOCAL app.tenant = 'a'",
+        "SELECT set_config('app.tenant', ?, true)",
     ],
     dictionary: "'¦\"¦`¦[¦]¦(¦)¦--¦-- ¦/*¦*/¦/*!¦/*+¦#¦$¦$$¦$q$¦E'¦U&¦?¦??¦;¦:¦@¦.¦,¦{¦0x¦; COMMIT¦ INTO ¦\
-        SELECT ¦ FROM ¦WITH ¦EXPLAIN ¦ DELETE FROM t¦ FOR UPDATE¦ other.t ¦ _elements ¦ set_config(¦\
+        SELECT ¦ FROM ¦WITH ¦EXPLAIN ¦ DELETE FROM t¦ FOR UPDATE¦ other.t ¦ _elements ¦ set_config(¦SET LOCAL ¦, true)¦\
         \u{20}load_extension(¦ get_lock(",
     runs: 4000,
 };
@@ -89,7 +91,6 @@ fn what_the_guard_accepts_is_one_statement_with_its_placeholders() {
             let Ok(statement) = Statement::parse(dialect, sql) else { return false };
             let text = statement.text();
             assert!(statement.placeholders().iter().all(|at| text[at.offset..].starts_with('?')));
-            assert!(statement.shape().body.is_none_or(|body| text.is_char_boundary(body)));
             assert!(!tokenize(dialect, text).unwrap().iter().any(|token| token.is_symbol(b';')));
             assert_eq!(verdict(dialect, &format!("{sql}\n; COMMIT")), Err(ErrorKind::Denied));
             true

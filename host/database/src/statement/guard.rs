@@ -4,14 +4,26 @@ use std::collections::HashSet;
 
 use super::names::{self, listed};
 use super::shape::{self, CHANGES, QUERIES};
+use super::{Allowed, settings};
 use crate::lexer::{Kind, Token};
 use crate::{Dialect, Error};
 
-pub(super) fn check(dialect: Dialect, tokens: &[Token<'_>]) -> Result<(), Error> {
+pub(super) fn check(
+    dialect: Dialect,
+    tokens: &[Token<'_>],
+    allowed: &Allowed,
+) -> Result<(), Error> {
     check_symbols(dialect, tokens)?;
     let statement = shape::from_verb(tokens);
-    check_verb(dialect, statement)?;
-    check_into(statement)?;
+    if dialect == Dialect::Postgres {
+        settings::check_calls(tokens, allowed)?;
+    }
+    if dialect == Dialect::Postgres && settings::is_local(tokens) {
+        settings::check(tokens, allowed)?;
+    } else if !allowed.covers(tokens) {
+        check_verb(dialect, statement)?;
+        check_into(statement)?;
+    }
     check_names(dialect, tokens)?;
     if dialect == Dialect::Mysql {
         super::other_databases::check(statement)?;
@@ -33,7 +45,7 @@ fn check_symbols(dialect: Dialect, tokens: &[Token<'_>]) -> Result<(), Error> {
         match token.kind {
             Kind::Symbol(b';') => return Err(Error::denied("a call holds one statement only")),
             Kind::Ambiguous(what) => return Err(Error::denied(format!("{what} is not allowed"))),
-            // The drivers nest statements in larger ones, which a stray `)` would break out of.
+            // The checks below follow the parentheses.
             Kind::Symbol(b'(') => depth += 1,
             Kind::Symbol(b')') => depth = depth.checked_sub(1).ok_or_else(unbalanced)?,
             Kind::Symbol(b'{') if dialect == Dialect::Mysql => {
@@ -65,6 +77,10 @@ fn check_verb(dialect: Dialect, statement: &[Token<'_>]) -> Result<(), Error> {
         "schema changes belong in migrations"
     } else if verb.is("truncate") {
         "schema changes belong in migrations; use DELETE to remove rows"
+    } else if verb.is_any("copy load") {
+        "insert many rows with `load`"
+    } else if verb.is("set") && dialect == Dialect::Postgres {
+        "it would change the connection for those who use it next; write `SET LOCAL`"
     } else if verb.is_any("set reset use discard pragma listen unlisten prepare deallocate") {
         "it would change the connection for those who use it next"
     } else if verb.is_any("lock unlock") {
@@ -72,7 +88,11 @@ fn check_verb(dialect: Dialect, statement: &[Token<'_>]) -> Result<(), Error> {
     } else {
         "a statement is a query, an INSERT, UPDATE, DELETE, REPLACE or MERGE, or the EXPLAIN of one"
     };
-    Err(refuse(verb.text, reason))
+    let remedy = match Allowed::is_possible(dialect, verb.text) {
+        true => "; the operator can allow it with `allow-statements`",
+        false => "",
+    };
+    Err(refuse(verb.text, &[reason, remedy].concat()))
 }
 
 /// `INTO` may only name the target of an insert. After a query it makes a table or a file.
@@ -103,7 +123,8 @@ fn check_names(dialect: Dialect, tokens: &[Token<'_>]) -> Result<(), Error> {
     for (index, token) in tokens.iter().enumerate() {
         let Some(name) = token.name() else { continue };
         let next = tokens.get(index + 1);
-        let is_call = next.is_some_and(|next| next.is_symbol(b'('));
+        let is_target = index.checked_sub(1).is_some_and(|before| tokens[before].is("into"));
+        let is_call = next.is_some_and(|next| next.is_symbol(b'(')) && !is_target;
         if dialect == Dialect::Mysql
             && token.is("previous")
             && next.is_some_and(|next| next.is("value"))

@@ -1,5 +1,6 @@
 //! Statements: checked once, then run any number of times.
 
+mod allowed;
 pub(crate) mod assignments;
 #[cfg(test)]
 mod fuzz;
@@ -8,14 +9,18 @@ pub(crate) mod names;
 pub(crate) mod operands;
 mod other_databases;
 mod placeholders;
+mod settings;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod uses;
 
 use std::sync::Arc;
 
+pub use allowed::Allowed;
 pub(crate) use placeholders::Placeholder;
 pub(crate) use shape::{Reach, Shape};
+pub(crate) use uses::Use;
 
 use crate::{Dialect, Error, ErrorKind, Value, lexer};
 
@@ -38,6 +43,7 @@ pub struct Statement(Arc<Parsed>);
 struct Parsed {
     dialect: Dialect,
     trusted: bool,
+    is_verbatim: bool,
     source: Box<str>,
     /// What the database gets, with each placeholder still a `?`.
     text: Arc<str>,
@@ -48,36 +54,62 @@ struct Parsed {
 impl Statement {
     /// Checks untrusted SQL. The [crate's documentation](crate#the-guard) lists what is refused.
     pub fn parse(dialect: Dialect, sql: &str) -> Result<Self, Error> {
+        Self::parse_with(dialect, sql, &Allowed::default())
+    }
+
+    /// As [`Self::parse`], but it lets further kinds of statement through.
+    pub fn parse_with(dialect: Dialect, sql: &str, allowed: &Allowed) -> Result<Self, Error> {
         if sql.len() > MAX_UNTRUSTED_LENGTH {
             let message =
                 "the statement is longer than 256 KiB; pass data in parameters or a batch";
             return Err(Error::new(ErrorKind::TooLarge, message));
         }
-        Self::build(dialect, sql, false)
+        Self::build(dialect, sql, Some(allowed))
     }
 
     /// Takes the host's own SQL, which the guard does not see.
     pub fn trusted(dialect: Dialect, sql: &str) -> Result<Self, Error> {
-        Self::build(dialect, sql, true)
+        Self::build(dialect, sql, None)
     }
 
-    fn build(dialect: Dialect, sql: &str, trusted: bool) -> Result<Self, Error> {
+    /// As [`Self::trusted`], but on SQLite it stores decimals as they are, as a script does.
+    pub fn verbatim(dialect: Dialect, sql: &str) -> Result<Self, Error> {
+        let mut statement = Self::trusted(dialect, sql)?;
+        Arc::get_mut(&mut statement.0).into_iter().for_each(|parsed| parsed.is_verbatim = true);
+        Ok(statement)
+    }
+
+    fn build(dialect: Dialect, sql: &str, guard: Option<&Allowed>) -> Result<Self, Error> {
         let mut tokens = lexer::tokenize(dialect, sql)?;
         while tokens.pop_if(|token| token.is_symbol(b';')).is_some() {}
         if tokens.is_empty() {
             return Err(Error::invalid("the statement is empty"));
         }
-        if !trusted {
-            guard::check(dialect, &tokens)?;
+        if let Some(allowed) = guard {
+            guard::check(dialect, &tokens, allowed)?;
         }
-        let mut shape = Shape::of(dialect, &tokens);
+        let shape = Shape::of(dialect, &tokens);
         if dialect == Dialect::Sqlite {
             // SQLite lacks the clause; the transaction takes the writer lock in its place.
             tokens.truncate(shape::before_locking_clause(&tokens));
         }
-        let (text, placeholders) = placeholders::extract(dialect, sql, &tokens, &mut shape)?;
-        let (source, text) = (sql.into(), text.into());
-        Ok(Self(Arc::new(Parsed { dialect, trusted, source, text, placeholders, shape })))
+        let call = settings::as_call(&tokens).filter(|_| dialect == Dialect::Postgres);
+        let (text, placeholders) = match &call {
+            Some(call) => {
+                placeholders::extract(dialect, call, &lexer::tokenize(dialect, call)?, &shape)
+            }
+            None => placeholders::extract(dialect, sql, &tokens, &shape),
+        }?;
+        let (source, text, trusted) = (sql.into(), text.into(), guard.is_none());
+        Ok(Self(Arc::new(Parsed {
+            dialect,
+            trusted,
+            is_verbatim: false,
+            source,
+            text,
+            placeholders,
+            shape,
+        })))
     }
 
     /// The SQL as it was given.
@@ -102,6 +134,23 @@ impl Statement {
         self.0.shape.locks
     }
 
+    /// Whether it changes a setting for the rest of the transaction. That may change which rows
+    /// later statements see.
+    pub fn changes_settings(&self) -> bool {
+        !self.0.shape.local_settings.is_empty()
+    }
+
+    /// The text, in which `write` spells each placeholder by its index.
+    pub(crate) fn with_placeholders(&self, mut write: impl FnMut(&mut String, usize)) -> String {
+        let (text, mut sql, mut copied) = (&*self.0.text, String::new(), 0);
+        for (index, placeholder) in self.0.placeholders.iter().enumerate() {
+            sql.push_str(&text[copied..placeholder.offset]);
+            write(&mut sql, index);
+            copied = placeholder.offset + 1;
+        }
+        sql + &text[copied..]
+    }
+
     pub(crate) fn text(&self) -> &Arc<str> {
         &self.0.text
     }
@@ -112,6 +161,10 @@ impl Statement {
 
     pub(crate) fn shape(&self) -> &Shape {
         &self.0.shape
+    }
+
+    pub(crate) fn is_verbatim(&self) -> bool {
+        self.0.is_verbatim
     }
 
     pub(crate) fn is_trusted(&self) -> bool {

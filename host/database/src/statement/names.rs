@@ -23,7 +23,7 @@ pub(crate) fn forbidden(dialect: Dialect) -> &'static [(&'static str, &'static s
             ("dbstat sqlite_dbpage sqlite_stmt sqlite_stat* pragma_database_list", SERVER),
         ],
         Dialect::Postgres => &[
-            ("set_config setseed setval set_limit pg_settings pg_temp pg_temp_*", SESSION),
+            ("setseed setval set_limit pg_settings pg_temp pg_temp_*", SESSION),
             ("pg_advisory_lock* pg_advisory_unlock* pg_try_advisory_lock*", SESSION),
             ("pg_read_* pg_ls_* pg_file_* pg_logdir_ls pg_current_logfile", FILES),
             ("lo_import lo_export pg_hba_file_rules pg_ident_file_mappings", FILES),
@@ -83,7 +83,7 @@ pub(super) const HARMLESS_BEFORE_PARENTHESIS: &str = "
     jsonb_typeof json_extract json_unquote json_value json_object json_array json_arrayagg
     json_contains json_length to_tsvector to_tsquery plainto_tsquery websearch_to_tsquery ts_rank
     char varchar decimal numeric uuid gen_random_uuid version database current_database
-    current_schema current_setting last_insert_id connection_id pg_backend_pid pg_typeof sleep
+    current_schema current_setting set_config last_insert_id connection_id pg_backend_pid pg_typeof sleep
     pg_sleep";
 
 /// Whether `name` is in `list`, in any case.

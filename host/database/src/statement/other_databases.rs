@@ -58,7 +58,7 @@ pub(super) fn check(statement: &[Token<'_>]) -> Result<(), Error> {
                 table_is_next = true;
             }
             Kind::Word if token.is_any("insert replace") => table_is_next = !is_call,
-            Kind::Word if token.is_any("join table") => table_is_next = true,
+            Kind::Word if token.is_any("join table call") => table_is_next = true,
             Kind::Word if token.is_any("straight_join using") => table_is_next = level.in_tables,
             Kind::Word if token.is("from") && level.is_statement => {
                 (level.in_tables, table_is_next) = (true, true);

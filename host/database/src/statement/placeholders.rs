@@ -1,6 +1,7 @@
 //! The one placeholder style, and the refusal of all others.
 
 use super::shape::Shape;
+use super::uses::{self, Use};
 use crate::lexer::{Kind, Token};
 use crate::{Dialect, Error, ErrorKind};
 
@@ -12,6 +13,7 @@ pub(crate) struct Placeholder {
     pub is_tested: bool,
     /// As in `SELECT ?`, where PostgreSQL may settle on text for want of anything better.
     pub stands_alone: bool,
+    pub used: Use,
 }
 
 /// The text up to the last token with `??` unescaped, and its placeholders.
@@ -19,27 +21,29 @@ pub(super) fn extract(
     dialect: Dialect,
     sql: &str,
     tokens: &[Token<'_>],
-    shape: &mut Shape,
+    shape: &Shape,
 ) -> Result<(String, Vec<Placeholder>), Error> {
     let mut text = String::with_capacity(sql.len());
     let mut placeholders = Vec::new();
     let (mut copied, mut brackets) = (0, 0_usize);
-    let body = shape.body.take();
+    let mut uses = uses::of(tokens, shape.modifies).into_iter();
+    // MySQL's driver looks for `:name`, and loses track of comments and of quotes after a sign.
+    let is_tidied = dialect == Dialect::Mysql && sql.contains(':');
     for (index, token) in tokens.iter().enumerate() {
         let previous = index.checked_sub(1).and_then(|index| tokens.get(index));
         let next = tokens.get(index + 1);
         let touching = next.filter(|next| next.start == token.end()).map(|next| next.kind);
-        text.push_str(sql.get(copied..token.start).unwrap_or_default());
+        let gap = sql.get(copied..token.start).unwrap_or_default();
+        let misleads = || text.ends_with(['-', '/']) && token.text.starts_with(['\'', '"', '`']);
+        text.push_str(if is_tidied && (!gap.is_empty() || misleads()) { " " } else { gap });
         copied = token.end();
-        if body == Some(token.start) {
-            shape.body = Some(text.len());
-        }
         let foreign = match token.kind {
             Kind::Placeholder => {
                 placeholders.push(Placeholder {
                     offset: text.len(),
                     is_tested: next.is_some_and(|next| next.is_any("is isnull notnull")),
                     stands_alone: !shape.modifies && previous.is_some_and(starts_expression),
+                    used: uses.next().unwrap_or(Use::Other),
                 });
                 touching == Some(Kind::Number)
             }

@@ -1,6 +1,6 @@
 //! What a statement does, as far as its tokens tell.
 
-use super::names;
+use super::{names, settings};
 use crate::Dialect;
 use crate::lexer::{Kind, Token};
 
@@ -11,6 +11,8 @@ pub(super) const CHANGES: &str = "insert update delete replace merge";
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reach {
     Data,
+    /// It runs a stored program, which could end the transaction.
+    Program,
     /// The connection cannot be reused.
     Session,
     /// What any connection has learnt about the schema may be out of date.
@@ -26,8 +28,8 @@ pub(crate) struct Shape {
     /// It is a query, or a change, that can stand inside a larger statement.
     pub nests: bool,
     pub reach: Reach,
-    /// Where the main statement starts after a `WITH` list, if any part modifies data.
-    pub body: Option<usize>,
+    /// The settings that it changes for the rest of the transaction.
+    pub local_settings: Vec<String>,
     /// How many rows a MySQL upsert lists. The server counts those that it replaces twice.
     pub upserted_rows: Option<u64>,
 }
@@ -38,23 +40,30 @@ impl Shape {
         let verb_is = |verbs: &str| statement.first().is_some_and(|verb| verb.is_any(verbs));
         let is_data = verb_is(QUERIES) || verb_is(CHANGES);
         let inspects = verb_is("show describe desc") || is_introspection(statement);
+        let is_postgres = dialect == Dialect::Postgres;
+        let is_local = is_postgres && settings::is_local(statement);
+        // What these leave in a PostgreSQL session is undone after every transaction.
+        let is_contained = is_postgres && verb_is("call do refresh truncate lock analyze notify");
+        let runs_program = dialect == Dialect::Mysql && verb_is("call");
         let modifies = if verb_is("with") {
             (0..statement.len()).any(|index| starts_change(statement, index))
         } else {
-            !verb_is(QUERIES) && !inspects
+            !verb_is(QUERIES) && !inspects && !is_local
         };
         let has_variables = dialect == Dialect::Mysql && tokens.windows(3).any(names_user_variable);
         Self {
             modifies,
-            calls_unknown: dialect != Dialect::Sqlite && calls_unknown(statement),
+            calls_unknown: runs_program || (dialect != Dialect::Sqlite && calls_unknown(statement)),
             locks: tokens.windows(2).any(starts_locking_clause),
             nests: is_data && !tokens.first().is_some_and(|first| first.is("explain")),
             reach: match () {
                 () if verb_is("create alter drop rename") => Reach::Schema,
-                () if (is_data || inspects) && !has_variables => Reach::Data,
+                () if has_variables => Reach::Session,
+                () if is_data || inspects || is_local || is_contained => Reach::Data,
+                () if runs_program => Reach::Program,
                 () => Reach::Session,
             },
-            body: (modifies && verb_is("with")).then(|| body(statement)).flatten(),
+            local_settings: if is_postgres { settings::changed(tokens) } else { Vec::new() },
             upserted_rows: (dialect == Dialect::Mysql).then(|| upserted_rows(statement)).flatten(),
         }
     }
@@ -111,14 +120,6 @@ fn outermost<'a, 'b>(tokens: &'a [Token<'b>]) -> impl Iterator<Item = &'a Token<
     })
 }
 
-/// Where the main statement starts: after the parentheses of the last entry in the `WITH` list.
-fn body(statement: &[Token<'_>]) -> Option<usize> {
-    let mut pairs = outermost(statement).zip(outermost(statement).skip(1));
-    let starts =
-        |token: &Token<'_>| token.is_any(QUERIES) || token.is_any(CHANGES) || token.is_symbol(b'(');
-    pairs.find(|(group, next)| group.is_symbol(b'(') && starts(next)).map(|(_, next)| next.start)
-}
-
 fn names_user_variable(window: &[Token<'_>]) -> bool {
     window.iter().map(|token| token.is_symbol(b'@')).eq([false, true, false])
 }
@@ -136,7 +137,7 @@ fn calls_unknown(tokens: &[Token<'_>]) -> bool {
     tokens.windows(3).any(|window| {
         let [before, name, after] = window else { return false };
         let is_call = name.name().is_some() && after.is_symbol(b'(');
-        let declares = before.is_any("as with recursive");
+        let declares = before.is_any("as with recursive into");
         let is_known =
             || !before.is_symbol(b'.') && name.is_any(names::HARMLESS_BEFORE_PARENTHESIS);
         let advances_sequence = before.is("next") && name.is("value");

@@ -243,7 +243,6 @@ proptest! {
             for statement in results.into_iter().flatten() {
                 let text = statement.text();
                 prop_assert!(statement.placeholders().iter().all(|found| text[found.offset..].starts_with('?')));
-                prop_assert!(statement.shape().body.is_none_or(|body| text.is_char_boundary(body)));
             }
         }
     }

@@ -2,9 +2,11 @@
 
 mod commit;
 mod cursor;
+mod load;
 mod timeouts;
 mod writes;
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use tokio::time::Instant;
@@ -48,6 +50,8 @@ pub struct Transaction {
     broken: Option<Error>,
     savepoints: usize,
     cursors: cursor::Cursors,
+    /// The names of the settings that its statements have changed.
+    local_settings: BTreeSet<String>,
 }
 
 /// A request in progress.
@@ -72,6 +76,7 @@ impl Transaction {
             broken: None,
             savepoints: 0,
             cursors: cursor::Cursors::default(),
+            local_settings: BTreeSet::new(),
         }
     }
 
@@ -170,6 +175,26 @@ impl Transaction {
         Ok(())
     }
 
+    /// Undoes what statements have [set](Statement::changes_settings), as its end would.
+    pub async fn reset_settings(&mut self) -> Result<(), Error> {
+        for name in std::mem::take(&mut self.local_settings) {
+            let name = crate::postgres::literal(&name);
+            self.control(&format!("SELECT pg_catalog.set_config({name}, NULL, true)")).await?;
+        }
+        Ok(())
+    }
+
+    /// Whether triggers fire from now on, which only SQLite can say for one connection alone. The
+    /// connection is not reused.
+    pub fn fire_sqlite_triggers(&mut self, fire: bool) -> Result<(), Error> {
+        self.usable()?;
+        self.lease.reach = self.lease.reach.max(Reach::Session);
+        match self.lease.session() {
+            Session::Sqlite(session) => session.fire_triggers(fire),
+            _ => Err(Error::invalid("the database is not SQLite")),
+        }
+    }
+
     /// From now on, acts as if it had begun with [`Begin::savepoints`].
     pub fn survive_errors(&mut self) {
         self.fences_statements = self.dialect() == Dialect::Postgres;
@@ -225,7 +250,16 @@ impl Transaction {
     ) -> Result<Outcome, Error> {
         statement.accepts(self.dialect(), parameters)?;
         let step = self.enter_statement(statement, self.fences_statements).await?;
-        let result = self.lease.session().run(statement, parameters, sink).await;
+        let session = self.lease.session();
+        let mut result = session.run(statement, parameters, sink).await;
+        // With a savepoint to go back to, a changed schema need not cost a retry.
+        if step.fenced && result.as_ref().is_err_and(crate::postgres::is_outdated) {
+            result = Box::pin(async {
+                session.script("ROLLBACK TO SAVEPOINT _elements_step").await?;
+                session.run(statement, parameters, sink).await
+            })
+            .await;
+        }
         self.leave(step, result).await
     }
 
@@ -252,7 +286,11 @@ impl Transaction {
         if self.watches_writes {
             self.note_writes_before(statement).await?;
         }
-        let step = Step { fenced, writes: statement.writes(), reach: statement.shape().reach };
+        self.local_settings.extend(statement.shape().local_settings.iter().cloned());
+        let reach = statement.shape().reach;
+        // A savepoint is gone if a procedure has committed, even if it has begun anew.
+        let step =
+            Step { fenced: fenced || reach == Reach::Program, writes: statement.writes(), reach };
         self.enter(step, statement.locks()).await
     }
 

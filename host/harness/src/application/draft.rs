@@ -99,6 +99,10 @@ impl Draft {
                 if let Some(folder) = migrations.as_ref().filter(|_| is(source, "sql")) {
                     source.config.set("migrations", &folder.to_string_lossy());
                 }
+                // A replica would not have the test's database.
+                if setting(source, "replica-url").is_some() {
+                    source.config.set("replica-url", "");
+                }
                 let base = source.config.base_of(&["migrations"]);
                 if let Some(folder) = setting(source, "migrations") {
                     *migrations = Some(base.join(folder));

@@ -10,7 +10,7 @@ use crate::errors::Error;
 use crate::interface::InterfaceName;
 use crate::{Export, Guest};
 
-pub(super) const INTERFACE: &str = "elements:atom/lifecycle@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/lifecycle@0.1.1";
 
 /// The hooks that run once per atom.
 #[derive(Clone, Copy, PartialEq, Eq)]

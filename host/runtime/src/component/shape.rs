@@ -11,10 +11,10 @@ use crate::interface::InterfaceName;
 
 /// What every atom has without injection.
 const AMBIENT: [&str; 4] = [
-    "elements:atom/caller@0.1.0",
-    "elements:atom/log@0.1.0",
-    "elements:atom/registry@0.1.0",
-    "elements:atom/scopes@0.1.0",
+    "elements:atom/caller@0.1.1",
+    "elements:atom/log@0.1.1",
+    "elements:atom/registry@0.1.1",
+    "elements:atom/scopes@0.1.1",
 ];
 const WASI_PACKAGES: [&str; 8] = [
     "wasi:cli/",

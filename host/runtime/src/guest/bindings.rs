@@ -11,10 +11,10 @@ mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
         interfaces: "
-            import elements:atom/caller@0.1.0;
-            import elements:atom/log@0.1.0;
-            import elements:atom/registry@0.1.0;
-            import elements:atom/scopes@0.1.0;
+            import elements:atom/caller@0.1.1;
+            import elements:atom/log@0.1.1;
+            import elements:atom/registry@0.1.1;
+            import elements:atom/scopes@0.1.1;
         ",
         imports: {
             "elements:atom/scopes.open": async,

@@ -6,7 +6,7 @@ pub mod imports {
         path: "wit",
         world: "imports",
         generate_unused_types: true,
-        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+        with: { "elements:atom/errors@0.1.1": crate::__private::errors },
     });
 }
 
@@ -16,7 +16,7 @@ pub mod atom {
         world: "atom",
         pub_export_macro: true,
         export_macro_name: "export_atom",
-        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+        with: { "elements:atom/errors@0.1.1": crate::__private::errors },
     });
 }
 
@@ -27,8 +27,8 @@ pub mod router {
         pub_export_macro: true,
         export_macro_name: "export_router",
         with: {
-            "elements:atom/errors@0.1.0": crate::__private::errors,
-            "elements:atom/http@0.1.0": crate::__private::wit::http,
+            "elements:atom/errors@0.1.1": crate::__private::errors,
+            "elements:atom/http@0.1.1": crate::__private::wit::http,
         },
     });
 }
@@ -40,8 +40,8 @@ pub mod filter {
         pub_export_macro: true,
         export_macro_name: "export_filter",
         with: {
-            "elements:atom/errors@0.1.0": crate::__private::errors,
-            "elements:atom/http@0.1.0": crate::__private::wit::http,
+            "elements:atom/errors@0.1.1": crate::__private::errors,
+            "elements:atom/http@0.1.1": crate::__private::wit::http,
         },
     });
 }
@@ -52,7 +52,7 @@ pub mod worker {
         world: "worker",
         pub_export_macro: true,
         export_macro_name: "export_worker",
-        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+        with: { "elements:atom/errors@0.1.1": crate::__private::errors },
     });
 }
 
@@ -62,7 +62,7 @@ pub mod listener {
         world: "listener",
         pub_export_macro: true,
         export_macro_name: "export_listener",
-        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+        with: { "elements:atom/errors@0.1.1": crate::__private::errors },
     });
 }
 
@@ -72,7 +72,7 @@ pub mod transformer {
         world: "transformer",
         pub_export_macro: true,
         export_macro_name: "export_transformer",
-        with: { "elements:atom/errors@0.1.0": crate::__private::errors },
+        with: { "elements:atom/errors@0.1.1": crate::__private::errors },
     });
 }
 
@@ -83,8 +83,8 @@ pub mod provider {
         pub_export_macro: true,
         export_macro_name: "export_provider",
         with: {
-            "elements:atom/errors@0.1.0": crate::__private::errors,
-            "elements:atom/scopes@0.1.0": crate::__private::wit::scopes,
+            "elements:atom/errors@0.1.1": crate::__private::errors,
+            "elements:atom/scopes@0.1.1": crate::__private::wit::scopes,
         },
     });
 }

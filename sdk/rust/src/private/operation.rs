@@ -35,6 +35,10 @@ impl Operation {
         Self { path, head, parameters, content, needed: None, status: "default", answer, errors }
     }
 
+    pub fn mark_read_only(&mut self) {
+        self.head["x-read-only"] = true.into();
+    }
+
     pub(crate) fn takes(&mut self, media_type: &str) {
         if self.needed.is_none() {
             self.content.insert(media_type.to_owned(), json!({}));

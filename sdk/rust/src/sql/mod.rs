@@ -73,6 +73,27 @@ impl Sql {
         self.0.batch(statement, &params.into_iter().map(bind).collect::<Result<Vec<_>>>()?)
     }
 
+    /// Inserts many rows, by the database's fastest way, and counts them. If one is refused, none
+    /// is inserted. The names are spelled as the database has them, and `table` may be
+    /// `schema.table`.
+    ///
+    /// ```no_run
+    /// # use elements_sdk::prelude::*;
+    /// # fn notes(sql: Sql) -> Result<()> {
+    /// sql.load("notes", &["id", "body"], (1..=1000).map(|id| (id, "empty")))?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn load(
+        &self,
+        table: &str,
+        columns: &[&str],
+        rows: impl IntoIterator<Item: Params>,
+    ) -> Result<u64> {
+        let columns: Vec<_> = columns.iter().map(|&column| column.to_owned()).collect();
+        self.0.load(table, &columns, &rows.into_iter().map(bind).collect::<Result<Vec<_>>>()?)
+    }
+
     /// All rows of a query.
     pub fn query<T: DeserializeOwned>(
         &self,

@@ -48,6 +48,11 @@ impl Probe {
         self.steps(&steps).map(Json)
     }
 
+    #[post("/reads", read_only)]
+    fn post_reads(&self, Json(steps): Json<Value>) -> Result<Json<Value>> {
+        self.steps(&steps).map(Json)
+    }
+
     /// Asking for the stores as options lets the atom load without them.
     #[get("/stores")]
     fn stores(&self, sql: Option<Sql>, files: Option<Files>) -> Json<Value> {

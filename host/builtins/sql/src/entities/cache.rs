@@ -52,6 +52,8 @@ pub(crate) struct Footprint {
     everything: bool,
     /// It has sent a query to a server, where a view can hide a write.
     in_doubt: bool,
+    /// It has changed a setting, by which a policy may show it other rows than others see.
+    sees_own_rows: bool,
     updates: Vec<(Arc<Region>, Option<String>)>,
 }
 
@@ -62,6 +64,10 @@ impl Footprint {
 
     pub(crate) fn touch_everything(&mut self) {
         self.everything = true;
+    }
+
+    pub(crate) fn see_own_rows(&mut self) {
+        self.sees_own_rows = true;
     }
 
     pub(crate) fn doubt(&mut self) {
@@ -85,7 +91,11 @@ impl Footprint {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        !self.has_inserted && !self.in_doubt && !self.everything && self.updates.is_empty()
+        !self.has_inserted
+            && !self.in_doubt
+            && !self.sees_own_rows
+            && !self.everything
+            && self.updates.is_empty()
     }
 }
 

@@ -89,7 +89,10 @@ impl Table<'_> {
             .rows
             .pop()
             .map(|row| mapping.typed(row));
-        if let Some(row) = row.as_ref().filter(|_| cached) {
+        // A replica may not have had the latest commit yet.
+        let may_lag =
+            || self.session.source.replica.is_some() && self.session.resources.is_read_only();
+        if let Some(row) = row.as_ref().filter(|_| cached && !may_lag()) {
             cache.fill(region, &self.key_of(row), row, &footprint.lock());
         }
         Ok(row)

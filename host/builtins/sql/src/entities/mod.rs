@@ -30,7 +30,7 @@ use self::mapping::Mapping;
 use self::statements::Entity;
 use super::config::{Config, SchemaMode};
 
-pub(super) const INTERFACE: &str = "elements:atom/entities@0.1.0";
+pub(super) const INTERFACE: &str = "elements:atom/entities@0.1.1";
 const DECLARED_TO: &str = "elements:atom/entities";
 const MOST_ENTITIES: usize = 1000;
 

@@ -20,15 +20,16 @@ pub(super) async fn begin(
     resources.slot::<State>(source.id).footprint.lock().touch_everything();
     // A scope that waits for this one has the turn already.
     let has_turn = !nesting::holders(source, resources).is_empty();
-    let _turn = if has_turn { None } else { Some(turn.clone().lock_owned().await) };
+    let turn = if has_turn { None } else { Some(turn.clone().lock_owned().await) };
     lent.lock().await.map_err(failure)?.savepoint().await.map_err(failure)?;
     let (timeouts, patience) = Default::default();
-    Ok(Begun { link: Box::new(Savepoint { lent, _turn }), timeouts, patience })
+    Ok(Begun { link: Box::new(Savepoint { lent, turn }), timeouts, patience })
 }
 
 struct Savepoint {
     lent: SharedTransaction,
-    _turn: Option<OwnedMutexGuard<()>>,
+    /// `None` for a nested scope.
+    turn: Option<OwnedMutexGuard<()>>,
 }
 
 #[async_trait]
@@ -43,7 +44,13 @@ impl Link for Savepoint {
 
     async fn into_commit(self: Box<Self>) -> Result<Commit, Failure> {
         // The future owns the whole box, and so keeps the turn until the savepoint is gone.
-        Ok(Box::pin(async move { self.transaction().lock().await?.release_savepoint().await }))
+        Ok(Box::pin(async move {
+            let mut transaction = self.transaction().lock().await?;
+            if self.turn.is_some() {
+                transaction.reset_settings().await?;
+            }
+            transaction.release_savepoint().await
+        }))
     }
 
     async fn rollback(self: Box<Self>) {
