@@ -1,5 +1,6 @@
 //! The `cassandra` built-in.
 
+mod cluster;
 mod faults;
 mod launches;
 mod statements;

@@ -8,7 +8,7 @@ use elements_tests::{Answer, Project, Running, checkout};
 use walkdir::WalkDir;
 
 /// The pages whose YAML is whole provisions.
-const PAGES: [&str; 17] = [
+const PAGES: [&str; 18] = [
     "atoms/atoms",
     "atoms/catalyst",
     "atoms/jobs",
@@ -21,6 +21,7 @@ const PAGES: [&str; 17] = [
     "stores/mongodb",
     "stores/neo4j",
     "stores/sql",
+    "stores/sql-in-production",
     "operating/authentication",
     "operating/cluster",
     "operating/http",

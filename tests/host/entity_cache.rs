@@ -134,3 +134,13 @@ fn a_commit_of_a_version_two_reloads_back_is_seen() {
     });
     assert_eq!(stock(&shop), 9);
 }
+
+#[test]
+fn a_scope_with_settings_of_its_own_gets_no_row_that_another_has_cached() {
+    let (shop, database) = shop(Dialect::Postgres, "");
+    shop.steps(json!([add("tea", 5, None)])).ok();
+    assert_eq!(stock(&shop), 5);
+    database.script("UPDATE products SET stock = 6");
+    let steps = json!([{"sql": "SET LOCAL app.tenant = 'a'"}, {"find": 1}]);
+    assert_eq!(shop.steps(steps).ok()[1]["stock"], 6);
+}

@@ -142,3 +142,19 @@ fn on_three_servers_a_job_s_lease_outlasts_elections() {
     }
     assert_eq!(first.log().matches("begun").count(), 1);
 }
+
+#[test]
+fn an_account_with_limits_carries_messages() {
+    let account = "accounts: {shop: {users: [{user: shop, password: secret}], jetstream: {max_file: 64M, \
+        max_streams: 10, max_consumers: 50, max_bytes_required: true, disk_max_stream_bytes: 3M, max_ack_pending: 100}}}";
+    let mut nats = Nats::on(Server::nats_with(account).unwrap());
+    nats.url = format!("nats://shop:secret@127.0.0.1:{}", nats.server().port());
+    let database = counter(Dialect::Sqlite);
+    for total in [5, 10] {
+        let project = project(&nats, &database, "");
+        let host = project.serve();
+        publish(&host, &database);
+        await_total(&database, total);
+        host.stop();
+    }
+}

@@ -24,8 +24,13 @@ pub struct Database {
 impl Database {
     /// On the shared server.
     pub fn new(dialect: Dialect) -> Self {
+        Self::on(dialect, kind(dialect))
+    }
+
+    /// On the shared server of this kind, which may be a pooler.
+    pub fn on(dialect: Dialect, server: Option<Kind>) -> Self {
         let mut database = Self::in_a_file(dialect);
-        if let Some(Shared { url, ca_file, .. }) = kind(dialect).map(Shared::get) {
+        if let Some(Shared { url, ca_file, .. }) = server.map(Shared::get) {
             let name = format!("host_{:016x}", fastrand::u64(..));
             script(&url, &format!("CREATE DATABASE {name}")).unwrap();
             let mut own = Url::parse(&url).unwrap();

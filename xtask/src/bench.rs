@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, ensure};
+use elements_test_servers::OnDemand;
 use elements_toolchain::program;
 
 use crate::workspace::Workspace;
@@ -21,7 +22,9 @@ pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<()> {
         )
         .args(["test", "--workspace", "--bench", "figures", "--", "--measure"])
         .args(arguments);
+    let servers = OnDemand::listen()?;
     let status = cargo
+        .envs([servers.variable()])
         .env("ELEMENTS_HOST_BIN", workspace.output_dir().join("release/elements-host"))
         .status()?;
     ensure!(status.success(), "a benchmark failed");

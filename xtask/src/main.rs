@@ -29,6 +29,8 @@ Usage: cargo xtask COMMAND
 Commands:
   run [FILE.yaml] [ARGS]  Serve provisions/bank.yaml, or FILE.yaml; ARGS such as port=0 go to the host
   test [ARGS]             Run every test, with real database servers; ARGS go to `cargo test`
+  test --latest-servers [ARGS]
+                          The same on PostgreSQL 18 and Oracle's MySQL 9, from conda-forge
   build                   Build target/release/elements-host and the sample atoms
   atoms                   Build the sample and test atoms into target/atoms
   bench [--only NAME]     Measure the release build, and write target/bench.json

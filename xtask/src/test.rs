@@ -25,6 +25,13 @@ pub(crate) fn run(workspace: &Workspace, arguments: &[OsString]) -> Result<ExitC
     let servers = OnDemand::listen()?;
 
     let mut cargo = program::cargo();
+    let arguments = match arguments {
+        [first, rest @ ..] if first == "--latest-servers" => {
+            cargo.envs([elements_test_servers::use_latest()]);
+            rest
+        }
+        _ => arguments,
+    };
     cargo.args(["test", "--no-fail-fast", "--config", &runner::setting()?]);
     if !selects_packages(arguments) {
         cargo.arg("--workspace");

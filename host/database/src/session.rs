@@ -137,7 +137,14 @@ impl Session {
             Self::Sqlite(session) if session.in_transaction() => Ok(()),
             Self::Sqlite(_) => Err(Error::new(crate::ErrorKind::Other, "no transaction is open")),
             // A savepoint does not outlive its statement unless there is a transaction.
-            _ => self.script("SAVEPOINT _elements_probe; RELEASE SAVEPOINT _elements_probe").await,
+            _ => match self
+                .script("SAVEPOINT _elements_probe; RELEASE SAVEPOINT _elements_probe")
+                .await
+            {
+                // MariaDB says this of a transaction that has touched an Aria table.
+                Err(error) if error.code.as_deref() == Some("1178") => Ok(()),
+                result => result,
+            },
         }
     }
 

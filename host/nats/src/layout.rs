@@ -9,6 +9,7 @@ use tokio::time::sleep;
 
 use super::Space;
 use super::link::PAUSE;
+use super::quota::Quota;
 
 /// How long NATS keeps segments and large payloads, and so the longest that anyone can wait.
 pub const LONGEST_WAIT: Duration = Duration::from_secs(60 * 60);
@@ -24,6 +25,8 @@ pub struct Stores {
     pub jobs: kv::Store,
     /// What is too large for a message.
     pub(crate) parcels: ObjectStore,
+    /// How many messages a consumer may have handed out at a time.
+    pub(crate) unacknowledged: i64,
 }
 
 /// What a host needs on the server.
@@ -54,8 +57,16 @@ impl Layout {
         let mut replicas = existing().await?;
         if replicas.is_none() {
             let (bucket, max_age, num_replicas) = (bucket.clone(), self.lease_time, SAFE_REPLICAS);
-            let config =
-                kv::Config { bucket, max_age, history: 1, num_replicas, ..Default::default() };
+            let quota = Quota::of(jetstream, num_replicas).await?;
+            let max_bytes = quota.size_of(jetstream, &format!("KV_{bucket}")).await;
+            let config = kv::Config {
+                bucket,
+                max_age,
+                max_bytes,
+                history: 1,
+                num_replicas,
+                ..Default::default()
+            };
             // Whether this host or another has created it shows next.
             let _ = jetstream.create_key_value(config).await;
             replicas = existing().await?;
@@ -83,18 +94,29 @@ impl Layout {
         jetstream: &jetstream::Context,
     ) -> Result<Stores, async_nats::Error> {
         let num_replicas = self.replicas;
-        let bucket = |name, max_age| {
-            let bucket = self.space.store(name);
-            let config =
-                kv::Config { bucket, max_age, history: 1, num_replicas, ..Default::default() };
-            jetstream.create_or_update_key_value(config)
+        let quota = &Quota::of(jetstream, num_replicas).await?;
+        let bucket = |bucket: String, max_age| async move {
+            let max_bytes = quota.size_of(jetstream, &format!("KV_{bucket}")).await;
+            let config = kv::Config {
+                bucket,
+                max_age,
+                max_bytes,
+                history: 1,
+                num_replicas,
+                ..Default::default()
+            };
+            jetstream.create_or_update_key_value(config).await
         };
-        let leases = bucket("leases", self.lease_time).await?;
-        let jobs = bucket("jobs", Duration::ZERO).await?;
+        let leases = bucket(self.space.store("leases"), self.lease_time).await?;
+        let jobs = bucket(self.space.store("jobs"), Duration::ZERO).await?;
         for stream in &self.streams {
-            jetstream
-                .create_or_update_stream(stream::Config { num_replicas, ..stream.clone() })
-                .await?;
+            let max_bytes = quota.size_of(jetstream, &stream.name).await;
+            let mut config = stream::Config { num_replicas, max_bytes, ..stream.clone() };
+            if max_bytes > 0 {
+                // What a full stream refuses waits at its sender. What it drops would be lost.
+                config.discard = stream::DiscardPolicy::New;
+            }
+            jetstream.create_or_update_stream(config).await?;
         }
         let (bucket, max_age) = (self.space.store("parcels"), LONGEST_WAIT);
         let parcels = match jetstream.get_object_store(&bucket).await {
@@ -112,11 +134,17 @@ impl Layout {
                 parcels
             }
             Err(_) => {
-                let config =
-                    object_store::Config { bucket, max_age, num_replicas, ..Default::default() };
+                let max_bytes = quota.size_of(jetstream, &format!("OBJ_{bucket}")).await;
+                let config = object_store::Config {
+                    bucket,
+                    max_age,
+                    max_bytes,
+                    num_replicas,
+                    ..Default::default()
+                };
                 jetstream.create_object_store(config).await?
             }
         };
-        Ok(Stores { leases, jobs, parcels })
+        Ok(Stores { leases, jobs, parcels, unacknowledged: quota.unacknowledged })
     }
 }

@@ -7,6 +7,7 @@ mod layout;
 mod link;
 mod membership;
 mod queue;
+mod quota;
 mod space;
 mod tasks;
 pub mod wire;

@@ -82,7 +82,7 @@ impl Queue {
             filter_subject: self.filter.clone(),
             ack_policy: AckPolicy::Explicit,
             ack_wait: self.link.failure_timeout,
-            max_ack_pending: 65_536,
+            max_ack_pending: self.link.stores.unacknowledged,
             inactive_threshold: self.lifetime,
             ..Default::default()
         };

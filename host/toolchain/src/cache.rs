@@ -24,6 +24,11 @@ impl Cache {
         Ok(Self { root: path::absolute(root)? })
     }
 
+    /// The cache in a folder of the caller's choice.
+    pub fn at(root: impl Into<PathBuf>) -> Self {
+        Self { root: root.into() }
+    }
+
     /// The folder that holds the entries.
     pub fn root(&self) -> &Path {
         &self.root

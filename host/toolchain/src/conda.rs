@@ -15,12 +15,17 @@ pub fn is_available() -> bool {
 
 /// The program `name` of a package, which is installed into the cache on first use.
 pub fn program(package: &str, version: &str, name: &str) -> Result<PathBuf> {
-    let root = Cache::from_env()?.entry(&format!("{package}-{version}"), |root| {
+    Ok(programs(&Cache::from_env()?, package, version)?.join(name))
+}
+
+/// The folder of a package's programs, which is installed into `cache` on first use.
+pub fn programs(cache: &Cache, package: &str, version: &str) -> Result<PathBuf> {
+    let root = cache.entry(&format!("{package}-{version}"), |root| {
         eprintln!("Setting up {package} in {}", root.display());
         let mut micromamba = Command::new("micromamba");
         micromamba.args(["create", "--yes", "--quiet", "--channel", "conda-forge", "--prefix"]);
         micromamba.arg(root.join("programs")).arg(format!("{package}={version}"));
         program::output(micromamba.env("MAMBA_ROOT_PREFIX", root.join("packages"))).map(drop)
     })?;
-    Ok(root.join("programs/bin").join(name))
+    Ok(root.join("programs/bin"))
 }

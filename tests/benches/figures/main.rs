@@ -4,6 +4,7 @@ mod catalyst;
 mod chart;
 mod client;
 mod contention;
+mod dumps;
 mod isolation;
 mod load;
 mod peers;
@@ -20,7 +21,7 @@ type Figures = Vec<(&'static str, f64)>;
 
 type Benchmark = (&'static str, fn() -> Figures);
 
-const BENCHMARKS: [Benchmark; 19] = [
+const BENCHMARKS: [Benchmark; 22] = [
     ("hello-fresh-vs-serve", speed::fresh_vs_serve),
     ("hello-pooled-vs-serve", speed::pooled_vs_serve),
     ("hello-fresh-vs-native", speed::fresh_vs_native),
@@ -29,6 +30,9 @@ const BENCHMARKS: [Benchmark; 19] = [
     ("read-vs-native", speed::read_vs_native),
     ("transfer-vs-native", || speed::transfer_vs_native(Dialect::Postgres)),
     ("transfer-sqlite-vs-native", || speed::transfer_vs_native(Dialect::Sqlite)),
+    ("dump-postgres", || dumps::against_the_client(Dialect::Postgres)),
+    ("dump-mysql", || dumps::against_the_client(Dialect::Mysql)),
+    ("dump-sqlite", || dumps::against_the_client(Dialect::Sqlite)),
     ("cold-vs-warm-start", scale::cold_vs_warm_start),
     ("memory", scale::memory),
     ("ten-times-the-clients", scale::ten_times_the_clients),

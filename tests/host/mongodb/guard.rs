@@ -86,3 +86,12 @@ fn bytes_that_are_no_document_or_too_deep_are_invalid() {
     assert_has!(send(b"\x0c\0\0\0\x02a\0\xff\xff\xff\x7f\0".to_vec()), "Invalid", "BSON");
     assert_eq!(host.stop().code, Some(0));
 }
+
+#[test]
+fn a_stage_that_no_transaction_can_have_is_named() {
+    let own = Own::new();
+    let host = own.serve("", "");
+    one(&host, json!({"insert": ["c", [{"_id": 1}]]}));
+    let error = error_of(&host, &json!({"aggregate": ["c", [{"$unionWith": "c"}]]}));
+    assert_has!(error, "Invalid", "$unionWith", "transactions: false");
+}

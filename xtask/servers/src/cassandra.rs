@@ -44,15 +44,25 @@ struct Cassandra {
     jars: Jars,
     /// The agent with which it measures its objects.
     jamm: PathBuf,
+    node: Option<Node>,
 }
 
-pub(crate) fn locate() -> Result<Box<dyn Engine>> {
+/// A place in a cluster without logins, whose nodes differ in their loopback addresses alone.
+#[derive(Clone, Copy)]
+pub(crate) struct Node {
+    /// The last number of its address. The first node has 1.
+    pub number: u8,
+    pub port: u16,
+    pub storage_port: u16,
+}
+
+pub(crate) fn locate(node: Option<Node>) -> Result<Box<dyn Engine>> {
     let jars = Jars::fetch(Kind::Cassandra, "org.apache.cassandra", "cassandra-all", VERSION)?;
     let jamm = fs::read_dir(&jars.folder)?
         .flatten()
         .find(|entry| entry.file_name().to_string_lossy().starts_with("jamm-"))
         .with_context(|| format!("{} lacks jamm; delete that folder", jars.folder.display()))?;
-    Ok(Box::new(Cassandra { jars, jamm: jamm.path() }))
+    Ok(Box::new(Cassandra { jars, jamm: jamm.path(), node }))
 }
 
 impl Engine for Cassandra {
@@ -61,7 +71,10 @@ impl Engine for Cassandra {
         home.write("identity.pem", &(read(KEY)? + &read(CERTIFICATE)?))?;
         home.write("logback.xml", LOGGING)?;
         fs::create_dir(home.path().join("triggers"))?;
-        let storage_port = free_port()?;
+        let (number, storage_port, authenticator) = match self.node {
+            Some(node) => (node.number, node.storage_port, "AllowAllAuthenticator"),
+            None => (1, free_port()?, "PasswordAuthenticator"),
+        };
         // The time-outs allow for a small machine that is also compiling.
         let settings = format!(
             "\
@@ -69,8 +82,9 @@ cluster_name: elements
 num_tokens: 1
 partitioner: org.apache.cassandra.dht.Murmur3Partitioner
 endpoint_snitch: SimpleSnitch
-listen_address: 127.0.0.1
-rpc_address: 127.0.0.1
+listen_address: 127.0.0.{number}
+rpc_address: 127.0.0.{number}
+auto_bootstrap: false
 storage_port: {storage_port}
 seed_provider:
   - class_name: org.apache.cassandra.locator.SimpleSeedProvider
@@ -82,7 +96,7 @@ range_request_timeout: 30s
 write_request_timeout: 30s
 counter_write_request_timeout: 30s
 native_transport_timeout: 60s
-authenticator: PasswordAuthenticator
+authenticator: {authenticator}
 client_encryption_options:
   enabled: true
   optional: true
@@ -95,6 +109,7 @@ client_encryption_options:
     }
 
     fn serve(&self, home: &Home, port: u16) -> Command {
+        let port = self.node.map_or(port, |node| node.port);
         let mut java = self.jars.command(home, &OPENED);
         java.args(["-Xmx768m", "-XX:+UseSerialGC", "-Dlogback.configurationFile=logback.xml"]);
         java.arg(format!("-javaagent:{}", self.jamm.display()));
@@ -105,6 +120,7 @@ client_encryption_options:
             ".triggers_dir=triggers",
             "-foreground=yes",
             ".skip_wait_for_gossip_to_settle=0",
+            ".ring_delay_ms=2000",
             ".superuser_setup_delay_ms=0",
             ".auth_bcrypt_gensalt_log2_rounds=4",
         ];
@@ -118,6 +134,9 @@ client_encryption_options:
     }
 
     fn finish_starting(&self, home: &Home, password: &str, port: u16) -> Result<()> {
+        if self.node.is_some() {
+            return Ok(());
+        }
         if home.path().join(SET_UP).exists() {
             return Client::wait_for_login(port, USER, password).map(drop);
         }
@@ -138,6 +157,9 @@ client_encryption_options:
     }
 
     fn url(&self, password: &str, port: u16) -> String {
+        if let Some(Node { number, port, .. }) = self.node {
+            return format!("cassandra://127.0.0.{number}:{port}/{KEYSPACE}");
+        }
         format!("cassandra://{USER}:{password}@127.0.0.1:{port}/{KEYSPACE}")
     }
 }

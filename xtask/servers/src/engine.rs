@@ -58,14 +58,14 @@ pub(crate) fn from_wheel(kind: Kind, package: &str, version: &str, path: &str) -
     Ok(root.with_context(help)?.join(path))
 }
 
-/// The cache folder into which the distribution's `package` is unpacked on first use.
-pub(crate) fn unpacked(kind: Kind, package: Package) -> Result<PathBuf> {
+/// The cache entry `name`, into which the distribution's `packages` are unpacked on first use.
+pub(crate) fn unpacked(name: &str, packages: &[Package]) -> Result<PathBuf> {
     ensure!(
         apt::is_available(),
-        "{kind} is not installed: install its server and put the programs on PATH"
+        "{name} is not installed: install it and put its programs on PATH"
     );
-    Cache::from_env()?.entry(&kind.to_string().to_lowercase(), |root| {
-        eprintln!("Setting up {kind} in {}", root.display());
-        apt::unpack(&[package], root)
+    Cache::from_env()?.entry(name, |root| {
+        eprintln!("Setting up {name} in {}", root.display());
+        apt::unpack(packages, root)
     })
 }

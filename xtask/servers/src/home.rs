@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use elements_toolchain::program;
 use tempfile::TempDir;
 
 /// The user and group `nobody`.
@@ -43,9 +44,15 @@ impl Home {
         self.folder.path()
     }
 
-    /// Whether the server runs under another account than this process.
-    pub(crate) fn switches_account(&self) -> bool {
-        self.account.is_some()
+    /// A folder of the cache, or a copy of it where the server's account can read it. The cache is
+    /// in this account's home folder, which others cannot enter.
+    pub(crate) fn within_reach(&self, folder: PathBuf) -> Result<PathBuf> {
+        if self.account.is_none() {
+            return Ok(folder);
+        }
+        let copy = self.path().join("programs");
+        program::output(Command::new("cp").arg("-a").arg(folder).arg(&copy))?;
+        Ok(copy)
     }
 
     /// Writes a file that only the server's account can read, as servers demand of a private key.

@@ -7,7 +7,11 @@ use std::fmt;
 pub enum Kind {
     /// PostgreSQL.
     Postgres,
-    /// MariaDB, which speaks MySQL's protocol.
+    /// PgBouncer in session mode, before a PostgreSQL of its own.
+    PgbouncerSession,
+    /// PgBouncer in transaction mode, before a PostgreSQL of its own.
+    PgbouncerTransaction,
+    /// MariaDB, or among the [latest](crate::is_latest) servers Oracle's MySQL.
     Mysql,
     /// NATS, with JetStream.
     Nats,
@@ -21,12 +25,20 @@ pub enum Kind {
 
 impl Kind {
     /// Every kind.
-    pub const ALL: [Self; 6] =
-        [Self::Postgres, Self::Mysql, Self::Nats, Self::Mongodb, Self::Neo4j, Self::Cassandra];
+    pub const ALL: [Self; 8] = [
+        Self::Postgres,
+        Self::PgbouncerSession,
+        Self::PgbouncerTransaction,
+        Self::Mysql,
+        Self::Nats,
+        Self::Mongodb,
+        Self::Neo4j,
+        Self::Cassandra,
+    ];
 
     /// Its name in commands, such as `postgres`.
     pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+        format!("{self:?}").to_lowercase().replace("pgbouncer", "pgbouncer_")
     }
 
     /// The kind with this [name](Self::name), in any letter case.
@@ -49,6 +61,9 @@ impl fmt::Display for Kind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::Postgres => "PostgreSQL",
+            Self::PgbouncerSession => "PgBouncer in session mode",
+            Self::PgbouncerTransaction => "PgBouncer in transaction mode",
+            Self::Mysql if crate::is_latest() => "MySQL",
             Self::Mysql => "MariaDB",
             Self::Nats => "NATS",
             Self::Mongodb => "MongoDB",

@@ -10,14 +10,14 @@ use elements_toolchain::apt::{self, Package};
 use elements_toolchain::program;
 use rustix::process::Signal;
 
+use crate::certificates;
 use crate::engine::{self, Engine, USER};
 use crate::home::Home;
-use crate::{Kind, certificates};
 
 const PACKAGE: Package =
     Package::Dependency { of: "mariadb-server", prefix: "mariadb-server-core" };
 
-const DATABASE: &str = "elements";
+pub(crate) const DATABASE: &str = "elements";
 
 /// Runs at every start, because accounts cannot be created while bootstrapping.
 const ACCOUNT_SCRIPT: &str = "account.sql";
@@ -29,7 +29,6 @@ const SETTINGS: &[&str] = &[
     "--max-connections=300",
     "--character-set-server=utf8mb4",
     "--innodb-buffer-pool-size=64M",
-    "--innodb-log-file-size=32M",
     // Containers often forbid io_uring, and ration the kernel's other asynchronous I/O.
     "--innodb-use-native-aio=0",
 ];
@@ -50,7 +49,7 @@ impl Mariadb {
         let (server, library_path) = match program::find("mariadbd").or(system) {
             Some(server) => (server.canonicalize()?, None),
             None => {
-                let root = engine::unpacked(Kind::Mysql, PACKAGE)?;
+                let root = engine::unpacked("mariadb", &[PACKAGE])?;
                 (root.join(SERVER), Some(apt::library_path(&root)?))
             }
         };
@@ -67,14 +66,8 @@ impl Mariadb {
     fn command(&self, home: &Home) -> Command {
         let mut command = home.command(&self.server);
         command.envs(self.library_path.iter().map(|path| ("LD_LIBRARY_PATH", path)));
-        command.arg("--no-defaults").args(SETTINGS);
-        command.arg(path_option("lc-messages-dir", &self.share));
-        command.arg(path_option("datadir", &home.path().join("data")));
-        // A starting server deletes the temporary tables it finds, whichever server they belong to.
-        command.arg(path_option("tmpdir", home.path()));
-        if rustix::process::geteuid().is_root() {
-            command.arg("--user=root");
-        }
+        configure(&mut command, home);
+        command.arg("--innodb-log-file-size=32M").arg(path_option("lc-messages-dir", &self.share));
         command
     }
 
@@ -100,20 +93,11 @@ impl Engine for Mariadb {
         fs::create_dir(home.path().join("data"))?;
         program::output(self.command(home).arg("--bootstrap").stdin(bootstrap))?;
 
-        let account = format!(
-            "CREATE USER IF NOT EXISTS '{USER}'@'%' IDENTIFIED BY '{password}';\n\
-             GRANT ALL ON *.* TO '{USER}'@'%' WITH GRANT OPTION;\n"
-        );
-        home.write(ACCOUNT_SCRIPT, &account).map(drop)
+        write_account_script(home, "", password)
     }
 
     fn serve(&self, home: &Home, port: u16) -> Command {
-        let mut command = self.command(home);
-        command.arg(format!("--port={port}"));
-        command.arg(path_option("init-file", &home.path().join(ACCOUNT_SCRIPT)));
-        command.arg(path_option("ssl-cert", &home.path().join(certificates::CERTIFICATE)));
-        command.arg(path_option("ssl-key", &home.path().join(certificates::KEY)));
-        command
+        serving(self.command(home), home, port)
     }
 
     fn ready_message(&self) -> &'static str {
@@ -127,6 +111,34 @@ impl Engine for Mariadb {
     fn url(&self, password: &str, port: u16) -> String {
         format!("mysql://{USER}:{password}@127.0.0.1:{port}/{DATABASE}")
     }
+}
+
+/// Adds the options that MySQL has too.
+pub(crate) fn configure(command: &mut Command, home: &Home) {
+    command.arg("--no-defaults").args(SETTINGS);
+    command.arg(path_option("datadir", &home.path().join("data")));
+    // A starting server deletes the temporary tables it finds, whichever server they belong to.
+    command.arg(path_option("tmpdir", home.path()));
+    if rustix::process::geteuid().is_root() {
+        command.arg("--user=root");
+    }
+}
+
+pub(crate) fn serving(mut command: Command, home: &Home, port: u16) -> Command {
+    command.arg(format!("--port={port}"));
+    command.arg(path_option("init-file", &home.path().join(ACCOUNT_SCRIPT)));
+    command.arg(path_option("ssl-cert", &home.path().join(certificates::CERTIFICATE)));
+    command.arg(path_option("ssl-key", &home.path().join(certificates::KEY)));
+    command
+}
+
+/// The statements of `first` come before those that make the account.
+pub(crate) fn write_account_script(home: &Home, first: &str, password: &str) -> Result<()> {
+    let script = format!(
+        "{first}CREATE USER IF NOT EXISTS '{USER}'@'%' IDENTIFIED BY '{password}';\n\
+         GRANT ALL ON *.* TO '{USER}'@'%' WITH GRANT OPTION;\n"
+    );
+    home.write(ACCOUNT_SCRIPT, &script).map(drop)
 }
 
 fn path_option(name: &str, path: &Path) -> OsString {

@@ -9,12 +9,16 @@ use anyhow::{Context, Result};
 use elements_toolchain::apt::{self, Package};
 use elements_toolchain::program;
 use rustix::process::Signal;
+use url::Url;
 
 use crate::engine::{self, Engine, USER};
 use crate::home::Home;
-use crate::{Kind, certificates};
+use crate::{certificates, latest};
 
-const PACKAGE: Package = Package::Dependency { of: "postgresql", prefix: "postgresql-" };
+const PACKAGES: [Package; 2] = [
+    Package::Dependency { of: "postgresql", prefix: "postgresql-" },
+    Package::Dependency { of: "postgresql-client", prefix: "postgresql-client-" },
+];
 
 const SETTINGS: &[&str] = &[
     "listen_addresses=127.0.0.1",
@@ -33,24 +37,40 @@ const SETTINGS: &[&str] = &[
 pub(crate) struct Postgres {
     programs: PathBuf,
     library_path: Option<OsString>,
+    /// The URL of the server that this one is a standby of.
+    primary: Option<Url>,
 }
 
 impl Postgres {
-    /// Finds the installed programs, or else unpacks the distribution's.
-    pub(crate) fn locate(home: &Home) -> Result<Self> {
-        if let Some(programs) = newest_below(Path::new("/")).or_else(on_path) {
-            return Ok(Self { programs, library_path: None });
+    /// Finds the installed programs, or else unpacks the distribution's. `home` is that of the
+    /// server which is to run them.
+    pub(crate) fn locate(home: Option<&Home>) -> Result<Self> {
+        let installed = if crate::is_latest() {
+            Some(latest::postgres()?)
+        } else {
+            newest_below(Path::new("/")).or_else(on_path)
+        };
+        if let Some(programs) = installed {
+            return Ok(Self { programs, library_path: None, primary: None });
         }
-        let mut root = engine::unpacked(Kind::Postgres, PACKAGE)?;
-        if home.switches_account() {
-            // The cache is in root's home folder, which other accounts cannot enter.
-            let copy = home.path().join("programs");
-            program::output(Command::new("cp").arg("-a").arg(&root).arg(&copy))?;
-            root = copy;
+        let mut root = engine::unpacked("postgresql-and-client", &PACKAGES)?;
+        if let Some(home) = home {
+            root = home.within_reach(root)?;
         }
         let programs = newest_below(&root)
             .context("the PostgreSQL package has an unknown layout; install the server by hand")?;
-        Ok(Self { programs, library_path: Some(apt::library_path(&root)?) })
+        Ok(Self { programs, library_path: Some(apt::library_path(&root)?), primary: None })
+    }
+
+    pub(crate) fn following(self, primary: &str) -> Result<Self> {
+        Ok(Self { primary: Some(primary.parse()?), ..self })
+    }
+
+    /// A client program, such as `psql`.
+    pub(crate) fn client(&self, program: &str) -> Command {
+        let mut command = Command::new(self.programs.join(program));
+        command.envs(self.library_path.iter().map(|path| ("LD_LIBRARY_PATH", path)));
+        command
     }
 
     fn command(&self, home: &Home, program: &str) -> Command {
@@ -63,6 +83,11 @@ impl Postgres {
 
 impl Engine for Postgres {
     fn initialise(&self, home: &Home, password: &str) -> Result<()> {
+        if let Some(primary) = &self.primary {
+            let mut backup = self.command(home, "pg_basebackup");
+            backup.args(["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--dbname"]);
+            return program::output(backup.arg(primary.as_str())).map(drop);
+        }
         let mut initdb = self.command(home, "initdb");
         initdb.args(["--username", USER, "--auth=scram-sha-256"]);
         initdb.arg("--pwfile").arg(home.write("password", password)?);
@@ -81,7 +106,10 @@ impl Engine for Postgres {
     }
 
     fn ready_message(&self) -> &'static str {
-        "ready to accept connections"
+        match self.primary {
+            Some(_) => "ready to accept read-only connections",
+            None => "ready to accept connections",
+        }
     }
 
     fn stop_signal(&self) -> Signal {
@@ -90,6 +118,7 @@ impl Engine for Postgres {
     }
 
     fn url(&self, password: &str, port: u16) -> String {
+        let password = self.primary.as_ref().and_then(Url::password).unwrap_or(password);
         format!("postgres://{USER}:{password}@127.0.0.1:{port}/postgres")
     }
 }

@@ -11,7 +11,9 @@ use rustix::process::Signal;
 use crate::engine::Engine;
 use crate::home::Home;
 use crate::mariadb::Mariadb;
+use crate::mysql::Mysql;
 use crate::nats::{self, Nats};
+use crate::pgbouncer::Pgbouncer;
 use crate::postgres::Postgres;
 use crate::process::Process;
 use crate::watchdog::Watchdog;
@@ -46,6 +48,13 @@ impl Server {
         Self::launch_anywhere(Self::create(kind).with_context(|| format!("cannot set up {kind}"))?)
     }
 
+    /// Starts a streaming standby of this PostgreSQL. `SELECT pg_promote()` makes it a primary.
+    pub fn standby(&self) -> Result<Self> {
+        let home = Home::unprivileged()?;
+        let engine = Postgres::locate(Some(&home))?.following(&self.url())?;
+        Self::launch_anywhere(Self::initialise(Kind::Postgres, Box::new(engine), home)?)
+    }
+
     /// Starts NATS with `settings` in place of those for logins and TLS. They may name the files
     /// `server.pem`, `server.key` and `ca.pem`.
     pub fn nats_with(settings: &str) -> Result<Self> {
@@ -68,6 +77,16 @@ impl Server {
         let servers = [first?, second?, third?];
         servers.iter().try_for_each(Self::await_health)?;
         Ok(servers)
+    }
+
+    /// Starts two Cassandra nodes that form one cluster, without logins and without a keyspace.
+    pub fn cassandra_cluster() -> Result<[Self; 2]> {
+        let (port, storage_port) = (free_port()?, free_port()?);
+        let start = |number| {
+            let node = crate::cassandra::Node { number, port, storage_port };
+            Self::start_with(Kind::Cassandra, crate::cassandra::locate(Some(node))?)
+        };
+        Ok([start(1)?, start(2)?])
     }
 
     /// Waits until a server of a [cluster](Self::nats_cluster) has caught up with the others. The
@@ -144,13 +163,19 @@ impl Server {
         let (engine, home): (Box<dyn Engine>, _) = match kind {
             Kind::Postgres => {
                 let home = Home::unprivileged()?;
-                (Box::new(Postgres::locate(&home)?), home)
+                (Box::new(Postgres::locate(Some(&home))?), home)
             }
+            Kind::PgbouncerSession | Kind::PgbouncerTransaction => {
+                let mode = if kind == Kind::PgbouncerSession { "session" } else { "transaction" };
+                let home = Home::unprivileged()?;
+                (Box::new(Pgbouncer::locate(&home, mode)?), home)
+            }
+            Kind::Mysql if crate::is_latest() => (Box::new(Mysql::locate()?), Home::new()?),
             Kind::Mysql => (Box::new(Mariadb::locate()?), Home::new()?),
             Kind::Nats => (Box::new(Nats::locate(None)?), Home::new()?),
             Kind::Mongodb => (crate::mongodb::locate()?, Home::new()?),
             Kind::Neo4j => (crate::neo4j::locate()?, Home::new()?),
-            Kind::Cassandra => (crate::cassandra::locate()?, Home::new()?),
+            Kind::Cassandra => (crate::cassandra::locate(None)?, Home::new()?),
         };
         Self::initialise(kind, engine, home)
     }

@@ -13,7 +13,7 @@ fn greet(kind: Kind, port: u16) -> io::Result<TcpStream> {
     let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
     stream.set_read_timeout(Some(Duration::from_secs(60)))?;
     match kind {
-        Kind::Postgres => {
+        Kind::Postgres | Kind::PgbouncerSession | Kind::PgbouncerTransaction => {
             const SSL_REQUEST: [u32; 2] = [8, 80_877_103];
             stream.write_all(SSL_REQUEST.map(u32::to_be_bytes).as_flattened())?;
             let mut answer = [0];

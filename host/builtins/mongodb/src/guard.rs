@@ -166,6 +166,24 @@ fn check_operator(name: &str, argument: RawBsonRef<'_>) -> Result<(), Failure> {
     }
 }
 
+/// The server would refuse a `$unionWith` too, but end the transaction over it.
+pub(super) fn fits_a_transaction(command: &RawDocument) -> Result<(), Failure> {
+    fn search(value: RawBsonRef<'_>) -> Result<(), Failure> {
+        if container(value)?.is_none() {
+            return Ok(());
+        }
+        each(value, |key, inner| match key {
+            "$unionWith" => Err(invalid(
+                "MongoDB does not run `$unionWith` in a transaction; send two queries, or use a \
+                 data source with `transactions: false`",
+            )),
+            "$literal" => Ok(()),
+            _ => search(inner),
+        })
+    }
+    command.get("pipeline").map_err(malformed)?.map_or(Ok(()), search)
+}
+
 #[cfg(test)]
 mod tests {
     use bson::rawdoc;

@@ -65,6 +65,9 @@ impl Session {
         &self,
         command: RawDocumentBuf,
     ) -> Result<SessionCursor<Document>, Failure> {
+        if self.source.transactions {
+            super::guard::fits_a_transaction(&command)?;
+        }
         let command = self.complete(command, false).await?;
         self.run(false, move |connection, link| Box::pin(connection.query(command, link))).await
     }

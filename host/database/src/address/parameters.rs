@@ -37,6 +37,7 @@ const POSTGRES: &[&[&str]] = &[
 const MYSQL: &[&[&str]] = &[
     &["socket", "unix_socket", "socketpath"],
     &["collation"],
+    &["servertimezone", "connectiontimezone"],
     &["allowcleartextpasswords", "enable-cleartext-plugin"],
 ];
 
@@ -77,7 +78,10 @@ pub(super) fn read(dialect: Dialect, query: &str) -> Result<Parameters, String> 
         // A plain switch for TLS says less than a mode does.
         if !(["ssl", "tls", "usessl"].contains(&spelled.as_str()) && parameters.contains_key(known))
         {
-            parameters.insert(known, value.into_owned());
+            // Unlike the others, JDBC's switch does not ask for the certificate to be verified.
+            let only_encrypts = spelled == "usessl" && value.eq_ignore_ascii_case("true");
+            parameters
+                .insert(known, if only_encrypts { "required".into() } else { value.into_owned() });
         }
     }
     Ok(parameters)

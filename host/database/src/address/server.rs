@@ -59,7 +59,7 @@ const TLS_MODES: [(TlsMode, &[&str]); 5] = [
 ];
 
 /// The parameters that take one of a few words.
-const CHOICES: [(&str, &[&str]); 8] = [
+const CHOICES: [(&str, &[&str]); 9] = [
     ("charset", &["utf8mb4", "utf8", "utf-8", "utf8mb3"]),
     ("channel_binding", &["disable", "prefer", "require"]),
     ("sslnegotiation", &["postgres", "direct"]),
@@ -68,6 +68,7 @@ const CHOICES: [(&str, &[&str]); 8] = [
         "target_session_attrs",
         &["any", "read-write", "read-only", "primary", "standby", "prefer-standby"],
     ),
+    ("servertimezone", &["utc"]),
     ("keepalives", &["1", "0"]),
     ("pgbouncer", &["true", "false"]),
     ("allowcleartextpasswords", &["true", "false"]),

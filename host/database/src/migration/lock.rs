@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep};
 use crate::session::Target;
 use crate::{Error, Pool, mysql, postgres, sqlite};
 
-const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const NOTICEABLE: Duration = Duration::from_secs(5);
 
 /// Dropping it releases it too, only a little later.
@@ -20,19 +20,13 @@ pub(super) enum Lock {
 impl Lock {
     /// Waits for as long as another process migrates.
     pub async fn take(pool: &Pool) -> Result<Self, Error> {
-        let unreachable = |cause| pool.0.unreachable(cause);
-        let mut lock = match pool.0.target()? {
-            Target::Sqlite(path) => Self::Sqlite(sqlite::script::Lock::open(path)?),
-            Target::Postgres(connector) => Self::Postgres(
-                postgres::script::Lock::open(connector).await.map_err(unreachable)?.into(),
-            ),
-            Target::Mysql(connector) => {
-                Self::Mysql(mysql::script::Lock::open(connector).await.map_err(unreachable)?)
-            }
-        };
+        // A pooler may have too few connections for the one that migrates and all that wait, so
+        // those keep none.
+        pool.0.outdate_connections();
         let (mut pause, mut notice) =
             (Duration::from_millis(10), Some(Instant::now() + NOTICEABLE));
         loop {
+            let mut lock = Self::open(pool).await.map_err(|cause| pool.0.unreachable(cause))?;
             let is_taken = match &mut lock {
                 Self::Sqlite(lock) => lock.try_take(),
                 Self::Postgres(lock) => lock.try_take().await,
@@ -41,12 +35,23 @@ impl Lock {
             if is_taken? {
                 return Ok(lock);
             }
+            lock.release().await;
             if notice.take_if(|at| *at <= Instant::now()).is_some() {
                 tracing::info!("waiting for another process to migrate {}", pool.0.address);
             }
             sleep(pause).await;
             pause = (pause * 2).min(LONGEST_PAUSE);
         }
+    }
+
+    async fn open(pool: &Pool) -> Result<Self, Error> {
+        Ok(match pool.0.target()? {
+            Target::Sqlite(path) => Self::Sqlite(sqlite::script::Lock::open(path)?),
+            Target::Postgres(connector) => {
+                Self::Postgres(postgres::script::Lock::open(connector).await?.into())
+            }
+            Target::Mysql(connector) => Self::Mysql(mysql::script::Lock::open(connector).await?),
+        })
     }
 
     /// Fails if its connection is gone, as another process may then have the lock.

@@ -136,7 +136,7 @@ impl Pool {
         loop {
             let (open, reused) = match state.take_idle() {
                 Some(open) => (open, true),
-                None => (Box::pin(state.open(left())).await?, false),
+                None => Box::pin(state.open_or_reuse(left())).await?,
             };
             let mut lease = Lease::new(Held::new(state.clone(), open, claim, begin.is_some()));
             let greeting = async {

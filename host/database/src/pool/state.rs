@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::PoolStatistics;
@@ -15,6 +15,8 @@ use super::writer_lock::{self, WriterGuard, WriterLock};
 use crate::address::Location;
 use crate::session::{Session, Target};
 use crate::{Address, Error, ErrorKind, Settings};
+
+const SLOW_OPENING: Duration = Duration::from_secs(2);
 
 pub(crate) struct PoolState {
     pub address: Address,
@@ -25,6 +27,8 @@ pub(crate) struct PoolState {
     slots: Arc<Semaphore>,
     /// The most recently used is last and goes out first, so that a surplus can age away.
     idle: Mutex<Vec<Open>>,
+    /// Tells that a connection has become idle.
+    returned: Notify,
     open: Arc<AtomicU32>,
     waiting: Arc<AtomicU32>,
     /// Connections of an earlier generation are not reused.
@@ -72,6 +76,7 @@ impl PoolState {
             target: OnceLock::new(),
             writer_lock: OnceLock::new(),
             idle: Mutex::default(),
+            returned: Notify::new(),
             open: Arc::default(),
             waiting: Arc::default(),
             generation: AtomicU64::new(0),
@@ -152,6 +157,24 @@ impl PoolState {
         Ok(Open { session, last_used: now, opened: now, generation, _counted: counted })
     }
 
+    /// Opens a connection, or takes one that comes back if that is slow, and says if it is reused.
+    /// A pooler in session mode lets a connection wait for as long as it has none to spare.
+    pub async fn open_or_reuse(&self, patience: Duration) -> Result<(Open, bool), Error> {
+        let returned = async {
+            sleep(SLOW_OPENING).await;
+            loop {
+                match self.take_idle() {
+                    Some(open) => return open,
+                    None => self.returned.notified().await,
+                }
+            }
+        };
+        tokio::select! {
+            opened = self.open(patience) => Ok((opened?, false)),
+            open = returned => Ok((open, true)),
+        }
+    }
+
     fn is_current(&self, open: &Open) -> bool {
         open.generation == self.generation.load(SeqCst)
             && open.opened.elapsed() < self.settings.max_lifetime
@@ -176,12 +199,15 @@ impl PoolState {
         }
         open.last_used = Instant::now();
         idle.push(open);
+        self.returned.notify_one();
         None
     }
 
-    /// Keeps every connection that is open now from being reused.
+    /// Closes the idle connections, and keeps the others from being reused.
     pub fn outdate_connections(&self) {
         self.generation.fetch_add(1, SeqCst);
+        let idle = std::mem::take(&mut *self.idle.lock());
+        idle.into_iter().for_each(|open| in_background(open.close()));
     }
 
     pub async fn close(&self) {

@@ -62,6 +62,9 @@ fn scalar(class: Class, name: &str, mut bytes: &[u8]) -> Option<Value> {
         Class::Float4 => Value::Float(spelling::widen(f32::from_be_bytes(take(bytes)?))),
         Class::Float8 => Value::Float(f64::from_be_bytes(take(bytes)?)),
         Class::Numeric => numeric(bytes)?,
+        // Only a `"char"` can be one such byte. This is how the server spells it.
+        Class::Text if let [byte @ 0x80..=0xFF] = bytes => Value::Text(format!("\\{byte:03o}")),
+        Class::Text if *bytes == [0] => Value::Text(String::new()),
         Class::Text => Value::Text(text(bytes)),
         Class::Bytes => Value::Bytes(bytes.to_vec()),
         Class::Uuid => Value::Uuid(Uuid::from_bytes(take(bytes)?).to_string()),

@@ -11,7 +11,9 @@ use crate::{Error, Value, spelling};
 /// Whether the server converts a parameter of this type from text.
 pub(super) fn travels_as_text(parameter: &Type) -> bool {
     use Class::{Date, Instant, Numeric, Oid, Other, Time, Timestamp, Void};
+    const CHAR: u32 = 18;
     parameter.is_array
+        || parameter.oid == CHAR
         || matches!(
             parameter.class,
             Oid | Numeric | Date | Time | Timestamp | Instant | Void | Other

@@ -277,11 +277,7 @@ impl Lock {
              SELECT pg_catalog.pg_try_advisory_xact_lock({})",
             self.number
         );
-        let is_taken = self.wire.last_row(&take).await? == ["t"];
-        if !is_taken {
-            self.wire.execute("ROLLBACK").await?;
-        }
-        Ok(is_taken)
+        Ok(self.wire.last_row(&take).await? == ["t"])
     }
 
     pub async fn confirm(&mut self) -> Result<(), Error> {

@@ -212,8 +212,11 @@ impl<'a> Reader<'a> {
     /// Bytes that are not UTF-8 pass only where it is certain what they are.
     fn check_bytes(&self, bytes: &[u8], place: &Place, saved: Saved) -> Result<(), ScriptError> {
         let (dialect, at) = (self.syntax.dialect, |offset: usize| place.after(&bytes[..offset]));
-        if let Some(offset) = memchr::memchr(0, bytes).filter(|_| dialect != Dialect::Mysql) {
-            return Err(at(offset).error("the line has a NUL character").advise("remove it"));
+        if let Some(offset) = memchr::memchr(0, bytes) {
+            return Err(at(offset).error("the line has a NUL character").advise(match dialect {
+                Dialect::Mysql => "write `\\0` for it in a string, and remove it elsewhere",
+                _ => "if it is data, store that as binary; if not, remove it",
+            }));
         }
         if bytes.is_ascii() {
             return Ok(());

@@ -64,9 +64,10 @@ pub(crate) async fn run(
 }
 
 fn explain(error: ScriptError, is_atomic: bool, dialect: Dialect) -> ScriptError {
-    // It must be outside a transaction, commits by itself, or has taken too many locks for one.
+    // It must be outside a transaction, commits by itself, needs what came before to be committed,
+    // or has taken too many locks for one transaction.
     let needs_autocommit =
-        ["25001", "2D000", "55P04", "53200"].iter().any(|s| error.cause.has_state(s));
+        ["25001", "2D000", "55P04", "55006", "53200"].iter().any(|s| error.cause.has_state(s));
     match () {
         () if error.help.is_some() || error.line.is_none() => error,
         () if is_atomic && dialect == Dialect::Postgres && needs_autocommit => {

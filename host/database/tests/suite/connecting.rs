@@ -1,9 +1,9 @@
 use elements_database::Value::Integer;
 use elements_database::{Address, ErrorKind, Pool, Settings, Statement};
-use elements_test_servers::Shared;
+use elements_test_servers::{Shared, is_latest};
 use url::Url;
 
-use crate::database::{Database, Session, WRITE, kind, patient, pool, text};
+use crate::database::{Database, Session, WRITE, patient, pool, text};
 
 on!(servers:
     a_wrong_password_is_reported_without_itself,
@@ -18,13 +18,14 @@ async fn a_wrong_password_is_reported_without_itself(database: &Database) {
     let pool = pool(url.as_str(), patient());
     let error = pool.connect().await.unwrap_err();
     assert_eq!(error.kind, ErrorKind::Unavailable);
-    assert!(error.sqlstate.as_ref().unwrap().starts_with("28"), "{error:?}");
+    let class = if database.is_pooled() { "08" } else { "28" };
+    assert!(error.sqlstate.as_ref().unwrap().starts_with(class), "{error:?}");
     assert!(!format!("{error:?} {pool:?}").contains("sesame"));
 }
 
 async fn tls_verifies_the_server_against_the_named_ca(database: &Database) {
     let folder = database.folder.path();
-    let ca = Shared::get(kind(database.dialect)).ca_file.expect("the CA of the test server");
+    let ca = Shared::get(database.server.unwrap()).ca_file.expect("the CA of the test server");
     std::fs::copy(ca, folder.join("right.pem")).unwrap();
     let stranger = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     std::fs::write(folder.join("wrong.pem"), stranger.cert.pem()).unwrap();
@@ -34,14 +35,17 @@ async fn tls_verifies_the_server_against_the_named_ca(database: &Database) {
 
     let verified =
         database.pick("", "sslmode=verify-full&sslrootcert=", "ssl-mode=VERIFY_IDENTITY&ssl-ca=");
+    let schema = if is_latest() { "performance_schema" } else { "information_schema" };
     let encrypted = database.pick(
         "",
         "SELECT count(*) FROM pg_stat_ssl WHERE pid = pg_backend_pid() AND ssl",
-        "SELECT count(*) FROM information_schema.session_status WHERE variable_name = 'Ssl_cipher' AND variable_value <> ''",
-    );
-    let encrypted = Statement::trusted(database.dialect, encrypted).unwrap();
+        &format!("SELECT count(*) FROM {schema}.session_status WHERE variable_name = 'Ssl_cipher' AND variable_value <> ''"),
+    ).to_owned();
+    let encrypted = Statement::trusted(database.dialect, &encrypted).unwrap();
     let mut connection = with(&format!("{verified}right.pem")).connection().await.unwrap();
-    assert_eq!(connection.query(&encrypted, &[], 999).await.unwrap().rows, [[Integer(1)]]);
+    // A pooler ends the encryption.
+    let expected = Integer((!database.is_pooled()).into());
+    assert_eq!(connection.query(&encrypted, &[], 999).await.unwrap().rows, [[expected]]);
 
     for query in [verified, "ssl-ca=", "sslmode=require&ssl-ca="] {
         let error = with(&format!("{query}wrong.pem")).connect().await.unwrap_err();

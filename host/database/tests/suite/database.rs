@@ -16,10 +16,12 @@ pub const STURDY: Begin = Begin { write: true, savepoints: true };
 
 pub struct Database {
     pub dialect: Dialect,
+    /// `None` for SQLite.
+    pub server: Option<Kind>,
     pub url: String,
     pub pool: Pool,
     pub folder: TempDir,
-    name: String,
+    pub name: String,
 }
 
 pub fn kind(dialect: Dialect) -> Kind {
@@ -30,8 +32,8 @@ pub fn pool(url: &str, settings: Settings) -> Pool {
     Pool::new(Address::parse(url, ".".as_ref()).unwrap(), settings)
 }
 
-async fn administer(dialect: Dialect, sql: &str) {
-    let pool = pool(&Shared::get(kind(dialect)).url, patient());
+pub async fn administer(server: Kind, sql: &str) {
+    let pool = pool(&Shared::get(server).url, patient());
     pool.connection().await.unwrap().script(sql).await.unwrap();
     pool.close().await;
 }
@@ -42,29 +44,47 @@ pub fn patient() -> Settings {
 }
 
 impl Database {
-    pub async fn create(dialect: Dialect) -> Self {
+    pub async fn on(server: Option<Kind>) -> Self {
         static COUNT: AtomicU32 = AtomicU32::new(0);
         let folder = tempfile::tempdir().unwrap();
         let unique = folder.path().file_name().unwrap().to_string_lossy().replace('.', "");
         let name = format!("{}_{}", unique.to_lowercase(), COUNT.fetch_add(1, Ordering::Relaxed));
-        let url = if dialect == Dialect::Sqlite {
-            format!("sqlite:{}/data/test.db", folder.path().display())
-        } else {
-            administer(dialect, &format!("CREATE DATABASE {name}")).await;
-            let mut url = Url::parse(&Shared::get(kind(dialect)).url).unwrap();
+        let url = if let Some(server) = server {
+            administer(server, &format!("CREATE DATABASE {name}")).await;
+            let mut url = Url::parse(&Shared::get(server).url).unwrap();
             url.set_path(&name);
             url.into()
+        } else {
+            format!("sqlite:{}/data/test.db", folder.path().display())
         };
-        Self { dialect, pool: pool(&url, patient()), url, folder, name }
+        let pool = pool(&url, patient());
+        Self { dialect: pool.dialect(), server, pool, url, folder, name }
     }
 
     pub async fn remove(self) {
         self.pool.close().await;
         let force = if self.dialect == Dialect::Postgres { "WITH (FORCE)" } else { "" };
-        if self.dialect != Dialect::Sqlite {
-            let drop = format!("DROP DATABASE {} {force}", self.name);
-            administer(self.dialect, &drop).await;
+        if let Some(server) = self.server {
+            administer(server, &format!("DROP DATABASE {} {force}", self.name)).await;
         }
+    }
+
+    /// The URL of a new login that has rights on this database alone. It has the database's name.
+    pub async fn ordinary_login(&self, limits: &str) -> String {
+        let name = &self.name;
+        self.script(&self.pick(
+            String::new(),
+            format!("CREATE ROLE {name} LOGIN PASSWORD 'secret' {limits}; GRANT ALL ON SCHEMA public TO {name}"),
+            format!("CREATE USER {name} IDENTIFIED BY 'secret' {limits}; GRANT ALL ON {name}.* TO {name}"),
+        ))
+        .await;
+        let mut url = Url::parse(&self.url).unwrap();
+        url.set_username(name).and(url.set_password(Some("secret"))).unwrap();
+        url.into()
+    }
+
+    pub fn is_pooled(&self) -> bool {
+        matches!(self.server, Some(Kind::PgbouncerSession | Kind::PgbouncerTransaction))
     }
 
     /// A pool with one connection, which every borrower therefore shares.
@@ -114,8 +134,23 @@ impl Database {
         self.pick(
             format!("WITH RECURSIVE s(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM s WHERE n < {count}) SELECT n FROM s"),
             format!("SELECT generate_series(1, {count}) AS n"),
-            format!("SELECT seq AS n FROM seq_1_to_{count}"),
+            mysql_series(count),
         )
+    }
+}
+
+/// MySQL has no function for a series, and ends a recursion after 1000 steps.
+fn mysql_series(count: u64) -> String {
+    let digit =
+        Vec::from_iter((0..10).map(|digit| format!("SELECT {digit} AS d"))).join(" UNION ALL ");
+    let places = 0..=count.ilog10();
+    let tables = Vec::from_iter(places.clone().map(|place| format!("({digit}) p{place}")));
+    let terms = Vec::from_iter(places.map(|place| format!("p{place}.d * {}", 10_u64.pow(place))));
+    let (tables, sum) = (tables.join(", "), terms.join(" + "));
+    if elements_test_servers::is_latest() {
+        format!("SELECT {sum} AS n FROM {tables} WHERE {sum} BETWEEN 1 AND {count} ORDER BY 1")
+    } else {
+        format!("SELECT seq AS n FROM seq_1_to_{count}")
     }
 }
 

@@ -8,13 +8,13 @@ use crate::database::{
 };
 use crate::proxy::{Mode, Proxy};
 
+on!(unpooled: dead_idle_connections_are_replaced_without_an_error);
 on!(servers:
     a_cut_at_the_commit_of_a_write_is_an_unknown_outcome_unless_the_server_can_tell,
     a_cut_at_the_commit_of_a_read_is_safe_to_retry,
     a_commit_without_an_answer_is_an_unknown_outcome_unless_the_server_can_tell,
     timeouts_end_with_their_transaction,
     a_connection_that_died_before_the_commit_is_safe_to_retry,
-    dead_idle_connections_are_replaced_without_an_error,
     a_rollback_returns_although_the_network_hangs,
 );
 
@@ -91,7 +91,11 @@ async fn timeouts_end_with_their_transaction(database: &Database) {
         "",
         "SELECT current_setting('statement_timeout'), current_setting('lock_timeout'), \
          current_setting('idle_in_transaction_session_timeout')",
-        "SELECT @@max_statement_time, @@innodb_lock_wait_timeout, @@wait_timeout",
+        if elements_test_servers::is_latest() {
+            "SELECT @@max_execution_time, @@innodb_lock_wait_timeout, @@wait_timeout"
+        } else {
+            "SELECT @@max_statement_time, @@innodb_lock_wait_timeout, @@wait_timeout"
+        },
     );
     let (pool, mut timeouts) = (database.single(), Timeouts::default());
     let ask = elements_database::Statement::trusted(database.dialect, ask).unwrap();

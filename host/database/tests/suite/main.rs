@@ -2,16 +2,19 @@
 
 /// Makes a test for each named dialect out of each function that takes a `Database`.
 macro_rules! on {
-    (all: $($test:ident),+ $(,)?) => { $(on!(@ $test: sqlite Sqlite, postgres Postgres, mysql Mysql);)+ };
-    (servers: $($test:ident),+ $(,)?) => { $(on!(@ $test: postgres Postgres, mysql Mysql);)+ };
-    (sqlite: $($test:ident),+ $(,)?) => { $(on!(@ $test: sqlite Sqlite);)+ };
-    (postgres: $($test:ident),+ $(,)?) => { $(on!(@ $test: postgres Postgres);)+ };
-    (mysql: $($test:ident),+ $(,)?) => { $(on!(@ $test: mysql Mysql);)+ };
-    (@ $test:ident: $($name:ident $dialect:ident),+) => {
+    (all: $($test:ident),+ $(,)?) => { $(on!(@ $test: sqlite None, postgres Some(Kind::Postgres), pgbouncer_session Some(Kind::PgbouncerSession), pgbouncer_transaction Some(Kind::PgbouncerTransaction), mysql Some(Kind::Mysql));)+ };
+    (servers: $($test:ident),+ $(,)?) => { $(on!(@ $test: postgres Some(Kind::Postgres), pgbouncer_session Some(Kind::PgbouncerSession), pgbouncer_transaction Some(Kind::PgbouncerTransaction), mysql Some(Kind::Mysql));)+ };
+    (sqlite: $($test:ident),+ $(,)?) => { $(on!(@ $test: sqlite None);)+ };
+    (postgres: $($test:ident),+ $(,)?) => { $(on!(@ $test: postgres Some(Kind::Postgres), pgbouncer_session Some(Kind::PgbouncerSession), pgbouncer_transaction Some(Kind::PgbouncerTransaction));)+ };
+    (unpooled: $($test:ident),+ $(,)?) => { $(on!(@ $test: postgres Some(Kind::Postgres), mysql Some(Kind::Mysql));)+ };
+    (mysql: $($test:ident),+ $(,)?) => { $(on!(@ $test: mysql Some(Kind::Mysql));)+ };
+    (@ $test:ident: $($name:ident $server:expr),+) => {
         mod $test {
+            #[allow(unused_imports, reason = "SQLite has no server")]
+            use elements_test_servers::Kind;
             $(#[tokio::test]
             async fn $name() {
-                let database = crate::database::Database::create(elements_database::Dialect::$dialect).await;
+                let database = crate::database::Database::on($server).await;
                 crate::database::bounded(super::$test(&database)).await;
                 database.remove().await;
             })+
@@ -21,6 +24,7 @@ macro_rules! on {
 
 mod addresses;
 mod cancellation;
+mod comparisons;
 mod connecting;
 mod cursors;
 mod database;
@@ -28,9 +32,13 @@ mod decimals;
 mod errors;
 mod faults;
 mod guard;
+mod loading;
+mod local_settings;
+mod migration_folders;
 mod migrations;
 mod pooling;
 mod postgres_types;
+mod production;
 mod proxy;
 mod session_state;
 mod sqlite_log;

@@ -57,7 +57,7 @@ async fn a_nul_character_is_refused_with_its_line(database: &Database) {
         .migrate(&[migration(1, "odd", "SELECT 1;\nSELECT 2\0;")])
         .await
         .unwrap_err();
-    assert!(error.message.contains("`odd` has a NUL character in line 2"), "{error}");
+    assert!(error.message.contains("odd:2: the line has a NUL character"), "{error}");
 }
 
 async fn history_cannot_be_rewritten(database: &Database) {

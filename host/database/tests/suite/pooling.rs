@@ -9,7 +9,7 @@ on!(all:
     a_closed_pool_refuses_work,
     idle_connections_shrink_to_the_minimum,
 );
-on!(servers: a_connection_is_reused_until_it_is_too_old_or_ran_a_script);
+on!(unpooled: a_connection_is_reused_until_it_is_too_old_or_ran_a_script);
 on!(sqlite: the_wait_for_a_connection_is_bounded);
 
 async fn waiters_are_served_in_order(database: &Database) {

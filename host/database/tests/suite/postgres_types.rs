@@ -85,7 +85,7 @@ async fn a_value_that_does_not_fit_its_column_names_both(database: &Database) {
     database.with_accounts().await;
     let mut session = database.begin(STURDY).await;
     for id in [Integer(1 << 40), Float(1.5), text("one"), Bytes(vec![1])] {
-        let error = session.query("SELECT 1 FROM account WHERE id = ?", &[id]).await.unwrap_err();
+        let error = session.query("INSERT INTO account VALUES (?, 0)", &[id]).await.unwrap_err();
         assert_eq!(error.kind, ErrorKind::Invalid);
         assert!(error.message.starts_with("parameter 1:") && error.message.ends_with("integer"));
     }

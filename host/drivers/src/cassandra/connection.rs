@@ -13,6 +13,7 @@ use scylla::errors::{
     ConnectionError, ConnectionPoolError, ConnectionSetupRequestErrorKind, MetadataError,
     NewSessionError,
 };
+use scylla::policies::speculative_execution::SimpleSpeculativeExecutionPolicy;
 use scylla::response::{PagingState, PagingStateResponse};
 use scylla::statement::batch::Batch;
 use scylla::statement::prepared::PreparedStatement;
@@ -22,6 +23,11 @@ use super::clock::Clock;
 use super::{Address, Error, ErrorKind};
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(15);
+const HEARTBEAT: Duration = Duration::from_millis(1100);
+/// After this long without an answer to a heartbeat, a node of a cluster gets no more requests.
+const SILENCE_LIMIT: Duration = Duration::from_secs(3);
+/// After this long, a read is sent to another node as well.
+const READ_PATIENCE: Duration = Duration::from_millis(500);
 
 /// The parameters of a statement, or the cells of a row.
 pub type Cells = Vec<Option<CqlValue>>;
@@ -52,7 +58,12 @@ impl Connection {
         let failed = |cause: String| {
             Error::new(ErrorKind::Unavailable, format!("cannot connect to {address}: {cause}"))
         };
-        let profile = ExecutionProfile::builder().request_timeout(Some(timeout)).build();
+        let elsewhere =
+            SimpleSpeculativeExecutionPolicy { max_retry_count: 2, retry_interval: READ_PATIENCE };
+        let profile = ExecutionProfile::builder()
+            .request_timeout(Some(timeout))
+            .speculative_execution_policy(Some(Arc::new(elsewhere)))
+            .build();
         let mut builder = SessionBuilder::new()
             .known_nodes(address.nodes.iter().map(|(host, port)| format!("{host}:{port}")))
             .default_execution_profile_handle(profile.into_handle())
@@ -73,10 +84,23 @@ impl Connection {
             let client = elements_tls::client(address.authorities.as_deref()).map_err(failed)?;
             builder = builder.tls_context(Some(Arc::new(client)));
         }
-        let session = tokio::time::timeout(CONNECT_LIMIT, Box::pin(builder.build()))
-            .await
-            .map_err(|_| failed(format!("no answer within {CONNECT_LIMIT:?}")))?
-            .map_err(|error| failed(cause(&error)))?;
+        let build = |builder: SessionBuilder| async move {
+            tokio::time::timeout(CONNECT_LIMIT, Box::pin(builder.build()))
+                .await
+                .map_err(|_| failed(format!("no answer within {CONNECT_LIMIT:?}")))?
+                .map_err(|error| failed(cause(&error)))
+        };
+        // A node that is alone is worth waiting for. Among others, a silent one is given up soon.
+        let impatient = builder
+            .clone()
+            .keepalive_interval(HEARTBEAT)
+            .keepalive_timeout(SILENCE_LIMIT)
+            .connection_timeout(SILENCE_LIMIT);
+        let mut session =
+            build(if address.nodes.len() > 1 { impatient.clone() } else { builder }).await?;
+        if address.nodes.len() == 1 && session.get_cluster_state().get_nodes_info().len() > 1 {
+            session = build(impatient).await?;
+        }
         let connection = Self { session, address: address.clone(), timeout };
         // Only a request shows that the nodes answer at the addresses which they announce.
         connection.keyspaces().await.map_err(|error| failed(error.message))?;
@@ -103,9 +127,13 @@ impl Connection {
         // The driver waits for every node here, and applies no time-out of its own.
         let late =
             |_| Error::new(ErrorKind::Timeout, format!("no answer within {:?}", self.timeout));
-        tokio::time::timeout(self.timeout, guarded(self.session.prepare(statement)))
-            .await
-            .map_err(late)?
+        let preparing =
+            tokio::time::timeout(self.timeout, guarded(self.session.prepare(statement)));
+        let mut prepared = preparing.await.map_err(late)??;
+        // Only then does the driver try it on another node.
+        let verb = statement.trim_start().get(..6);
+        prepared.set_is_idempotent(verb.is_some_and(|verb| verb.eq_ignore_ascii_case("select")));
+        Ok(prepared)
     }
 
     /// Runs a statement, and gives one page of its rows unless they have more than `limit` bytes.
