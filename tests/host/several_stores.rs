@@ -89,10 +89,10 @@ fn with_functions(database: &Database) {
     database.script(&format!(
         "CREATE VIEW plain AS SELECT n FROM notes; {}; CREATE VIEW bumping AS SELECT bump() AS n",
         if database.dialect == Dialect::Postgres {
-            format!("CREATE FUNCTION one() RETURNS int LANGUAGE sql AS 'SELECT 1';
+            format!("CREATE FUNCTION just_one() RETURNS int LANGUAGE sql AS 'SELECT 1';
                      CREATE FUNCTION bump() RETURNS int LANGUAGE sql AS '{BUMP} RETURNING 1'")
         } else {
-            format!("CREATE FUNCTION one() RETURNS INT RETURN 1; CREATE FUNCTION bump() RETURNS INT BEGIN {BUMP}; RETURN 1; END")
+            format!("CREATE FUNCTION just_one() RETURNS INT RETURN 1; CREATE FUNCTION bump() RETURNS INT BEGIN {BUMP}; RETURN 1; END")
         }
     ));
 }
@@ -106,7 +106,7 @@ fn a_store_that_was_only_read_causes_no_partial_commit(dialect: Dialect) {
             "SELECT n FROM notes",
             "SELECT n FROM notes FOR UPDATE",
             "SELECT n FROM plain",
-            "SELECT one()",
+            "SELECT just_one()",
         ] {
             two.proxy(1).break_at("COMMIT", Break::CutBefore);
             let answer = host.steps(json!(["attempt", on("other", read), on("db", BUMP)])).ok();
@@ -116,8 +116,8 @@ fn a_store_that_was_only_read_causes_no_partial_commit(dialect: Dialect) {
         }
         // Nor does it when the store that was written is the one to fail.
         two.proxy(0).break_at("COMMIT", Break::CutBefore);
-        let answer =
-            host.steps(json!([on("other", "SELECT one() FROM notes FOR UPDATE"), on("db", BUMP)]));
+        let answer = host
+            .steps(json!([on("other", "SELECT just_one() FROM notes FOR UPDATE"), on("db", BUMP)]));
         assert!(!answer.text.contains("in part"), "{}", answer.text);
         total += i64::from(answer.status == 200);
     }

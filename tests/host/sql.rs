@@ -15,6 +15,7 @@ on_each_database!(
 );
 
 fn every_common_type_and_null_round_trips(dialect: Dialect) {
+    const UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
     let columns: [([&str; 3], Value); 14] = [
         (["BOOLEAN"; 3], json!(true)),
         (["SMALLINT"; 3], json!(-7)),
@@ -24,7 +25,11 @@ fn every_common_type_and_null_round_trips(dialect: Dialect) {
         (["TEXT"; 3], json!("naïve ? 'quoted' \\ 🦀")),
         (["TEXT", "mood", "ENUM('calm', 'cross')"], json!("cross")),
         (["BLOB", "BYTEA", "BLOB"], json!({"bytes": [0, 255]})),
-        (["UUID"; 3], json!({"uuid": "123e4567-e89b-12d3-a456-426614174000"})),
+        if dialect == Dialect::Mysql && elements_test_servers::is_latest() {
+            (["CHAR(36)"; 3], json!(UUID))
+        } else {
+            (["UUID"; 3], json!({"uuid": UUID}))
+        },
         (["JSON"; 3], json!({"json": "{\"a\": [1]}"})),
         (["DATE"; 3], json!({"date": "2024-02-29"})),
         (["TIME", "TIME", "TIME(3)"], json!({"time": "13:45:00.250"})),

@@ -117,7 +117,7 @@ fn check_orders(database: &Database, sent: &[Sent]) {
     check_rows(
         Sample::Orders,
         sent,
-        database.numbers("SELECT CAST(article AS INTEGER), id FROM orders"),
+        database.numbers("SELECT CAST(article AS DECIMAL(9)), id FROM orders"),
     );
     assert_eq!(count("_elements_inbox"), count("orders"), "each order has one message");
     assert_eq!(count("shipments"), count("orders"), "each message takes effect once");

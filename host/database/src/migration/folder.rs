@@ -141,7 +141,7 @@ fn configure(file: &mut File, path: &Path) -> Result<(), ScriptError> {
     let bytes = fs::read(path).map_err(|cause| cause.to_string());
     let text = bytes.and_then(|bytes| elements_text::decode_text(&bytes));
     let text = text.map_err(|cause| ScriptError::new(cause).in_file(path))?;
-    for (line, entry) in (1..).zip(text.lines()) {
+    for (line, entry) in (1..).zip(text.replace("\r\n", "\n").split(['\n', '\r'])) {
         let entry = entry.replace(' ', "").to_ascii_lowercase();
         match entry.split_once('=') {
             _ if entry.is_empty() || entry.starts_with('#') => {}

@@ -10,6 +10,10 @@ use mysql_async::{Column, Value as Cell};
 use crate::statement::Use;
 use crate::{Error, Statement, Value, spelling};
 
+const JSON: ColumnType = ColumnType::MYSQL_TYPE_JSON;
+/// What MySQL takes a parameter for where nothing says more, as in `? + ?`.
+const DOUBLE: ColumnType = ColumnType::MYSQL_TYPE_DOUBLE;
+
 pub(super) fn arguments(values: &[Value]) -> Result<Vec<Cell>, Error> {
     let cell = |(index, value): (usize, &Value)| {
         let malformed = || Error::malformed(index, value);
@@ -58,14 +62,14 @@ pub(super) fn with_casts<'a>(
     derived: &[Column],
 ) -> Cow<'a, str> {
     let cast = |index: usize| {
-        let is_json =
-            || derived.get(index).map(Column::column_type) == Some(ColumnType::MYSQL_TYPE_JSON);
+        let is_derived = |kind| derived.get(index).map(Column::column_type) == Some(kind);
         match &values[index] {
             _ if statement.placeholders()[index].used == Use::Stored => None,
             Value::Decimal(text) => Some(format!("DECIMAL(65,{})", scale(text)?)),
             Value::Bytes(_) => Some("BINARY".to_owned()),
             Value::Date(_) => Some("DATE".to_owned()),
-            Value::Json(_) | Value::Array(_) if is_json() => Some("JSON".to_owned()),
+            Value::Json(_) | Value::Array(_) if is_derived(JSON) => Some("JSON".to_owned()),
+            Value::Integer(_) if is_derived(DOUBLE) => Some("SIGNED".to_owned()),
             _ => None,
         }
     };
@@ -76,6 +80,27 @@ pub(super) fn with_casts<'a>(
         Some(target) => _ = write!(sql, " CAST(? AS {target})"),
         None => sql.push('?'),
     }))
+}
+
+/// Whether the types that the server has derived may call for further casts.
+pub(super) fn depends_on(derived: &[Column]) -> bool {
+    derived.iter().any(|parameter| matches!(parameter.column_type(), JSON | DOUBLE))
+}
+
+/// Once MySQL has prepared a statement for a number, it reads a later text in that place as a
+/// number too. A comment makes the statement another one for each choice of such places.
+pub(super) fn distinguished<'a>(sql: Cow<'a, str>, arguments: &[Cell]) -> Cow<'a, str> {
+    let letter = |argument: &Cell| match argument {
+        Cell::NULL | Cell::Bytes(_) => 't',
+        Cell::Int(_) | Cell::UInt(_) => 'i',
+        Cell::Float(_) | Cell::Double(_) => 'f',
+        Cell::Date(..) => 'd',
+        Cell::Time(..) => 'c',
+    };
+    match arguments {
+        [] => sql,
+        _ => format!("/* {} */ {sql}", String::from_iter(arguments.iter().map(letter))).into(),
+    }
 }
 
 /// The places that a decimal has, up to the most that a cast takes. `None` if no cast holds it.

@@ -23,7 +23,6 @@ use error::translate;
 use timeouts::OwnTimeouts;
 
 const FACTS: &str = "SELECT CONNECTION_ID(), VERSION() LIKE '%MariaDB%', \
-    (SELECT host FROM information_schema.processlist WHERE id = CONNECTION_ID()), \
     EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = DATABASE()) \
       OR EXISTS (SELECT 1 FROM information_schema.views WHERE table_schema = DATABASE()), \
     EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = DATABASE()), \
@@ -77,14 +76,19 @@ struct Thread {
     client: String,
 }
 
+/// Where a thread's client is. MySQL's table of threads cannot be read while any of them runs a
+/// statement with binary data in its text.
+async fn client_of(connection: &mut Conn, id: u64) -> Result<Option<String>, Error> {
+    let threads: Vec<Row> = connection.query("SHOW PROCESSLIST").await.map_err(translate)?;
+    let found = threads.iter().find(|thread| text(thread, 0).parse() == Ok(id));
+    Ok(found.map(|thread| text(thread, 2).to_owned()))
+}
+
 impl Thread {
     async fn kill(&self, what: &str) {
         server::side_request(async {
             let mut side = connector::beside(&self.options).await?;
-            let find = "SELECT 1 FROM information_schema.processlist WHERE id = ? AND host = ?";
-            let found: Option<Row> =
-                side.exec_first(find, (self.id, &self.client)).await.map_err(translate)?;
-            if found.is_some() {
+            if client_of(&mut side, self.id).await?.as_ref() == Some(&self.client) {
                 match execute(&mut side, format!("KILL {what} {}", self.id).as_bytes()).await {
                     // A thread that ends by itself before `KILL` arrives needs no killing.
                     Err(error) if error.code.as_deref() != Some("1094") => return Err(error),
@@ -126,7 +130,7 @@ impl Session {
             || Error::new(ErrorKind::Other, "the server does not describe the session");
         let facts = facts.ok_or_else(unexpected)?;
         let fact = |index: usize| text(&facts, index);
-        let (is_mariadb, queries_may_write) = (fact(1) == "1", fact(3) != "0");
+        let (is_mariadb, queries_may_write) = (fact(1) == "1", fact(2) != "0");
 
         // User variables cannot be cleared, only noticed.
         let variables = if is_mariadb {
@@ -137,25 +141,23 @@ impl Session {
         };
         let count = format!("SELECT COUNT(*) FROM {variables} variable_value IS NOT NULL");
         let can_count = is_mariadb || execute(&mut connection, count.as_bytes()).await.is_ok();
+        let id = fact(0).parse().map_err(|_| unexpected())?;
+        let client = client_of(&mut connection, id).await?.unwrap_or_default();
         Ok(Self {
-            thread: Thread {
-                options: connection.opts().clone(),
-                id: fact(0).parse().map_err(|_| unexpected())?,
-                client: fact(2).to_owned(),
-            },
+            thread: Thread { options: connection.opts().clone(), id, client },
             aliases: is_mariadb.then(Aliases::default),
             connection,
             queries_may_write,
-            has_programs: queries_may_write || fact(4) != "0",
+            has_programs: queries_may_write || fact(3) != "0",
             called_unknown: false,
             deep_clean: can_count
                 .then(|| format!("{pin}; DO RELEASE_ALL_LOCKS(), LAST_INSERT_ID(0); {count}")),
             pin,
-            own_timeouts: OwnTimeouts::new(is_mariadb, [6, 7, 8, 9].map(fact))
+            own_timeouts: OwnTimeouts::new(is_mariadb, [5, 6, 7, 8].map(fact))
                 .ok_or_else(unexpected)?,
             has_timeouts: false,
             row_changes_before: None,
-            max_packet: fact(5).parse().map_err(|_| unexpected())?,
+            max_packet: fact(4).parse().map_err(|_| unexpected())?,
             prepared_bytes: 0,
             is_read_only: settings.read_only,
             outdated: false,
@@ -218,10 +220,19 @@ impl Session {
         self.admit(statement, parameters)?;
         let arguments = encode::arguments(parameters)?;
         // After the first time this comes from the driver's cache.
-        let sql = encode::with_casts(statement, parameters, &[]);
+        let keeps_types = self.aliases.is_none()
+            && statement
+                .placeholders()
+                .iter()
+                .any(|place| place.used != crate::statement::Use::Stored);
+        let text = |derived: &[_]| match encode::with_casts(statement, parameters, derived) {
+            sql if keeps_types => encode::distinguished(sql, &arguments),
+            sql => sql,
+        };
+        let sql = text(&[]);
         let mut prepared = self.connection.prep(&*sql).await.map_err(translate)?;
-        if parameters.iter().any(|value| matches!(value, Value::Json(_) | Value::Array(_))) {
-            let sql = encode::with_casts(statement, parameters, prepared.params());
+        if encode::depends_on(prepared.params()) {
+            let sql = text(prepared.params());
             prepared = self.connection.prep(&*sql).await.map_err(translate)?;
         }
         if usize::from(prepared.num_params()) != parameters.len() {

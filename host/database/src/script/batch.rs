@@ -52,6 +52,13 @@ impl Batch {
     }
 }
 
+/// With these, mysqldump makes the whole server a replica of the one that it has dumped. They take
+/// a superuser, and would keep the rows from this server's own replicas.
+fn sets_up_a_replica(sql: &[u8]) -> bool {
+    let starts = ["SET @@SESSION.SQL_LOG_BIN", "SET @@GLOBAL.GTID_PURGED"];
+    starts.iter().any(|start| sql.trim_ascii_start().starts_with(start.as_bytes()))
+}
+
 /// The thread ends when the receiver is dropped.
 pub(super) fn read(
     survey: Arc<Survey>,
@@ -67,6 +74,7 @@ pub(super) fn read(
                     work += usize::from(matches!(meaning.role, Role::Work | Role::Alone));
                     match (meaning.role, meaning.index) {
                         (Role::Begin { .. } | Role::Commit, _) if survey.is_atomic => return Ok(()),
+                        _ if survey.is_dump && sets_up_a_replica(sql) => return Ok(()),
                         _ if meaning.takes_data => (StepKind::Copy, sql),
                         (_, Some(index)) => (StepKind::Index(Box::new(index)), sql),
                         (role, None) => (StepKind::Statement(role), sql),

@@ -8,7 +8,7 @@ on!(postgres:
     a_parameter_is_not_bent_to_the_column_beside_it,
     a_column_that_is_widened_while_serving_fails_no_statement,
 );
-on!(mysql: json_is_compared_as_json_and_a_small_number_is_no_boolean);
+on!(mysql: a_text_after_a_number_is_still_a_text, json_is_compared_as_json_and_a_small_number_is_no_boolean);
 
 async fn a_parameter_is_not_bent_to_the_column_beside_it(database: &Database) {
     database
@@ -59,4 +59,17 @@ async fn json_is_compared_as_json_and_a_small_number_is_no_boolean(database: &Da
     let sql = "SELECT level, flag FROM t WHERE document = ?";
     let rows = session.query(sql, &[Json(r#"{"a": 1}"#.into())]).await.unwrap();
     assert_eq!(rows, [[Integer(200), Value::Boolean(true)]]);
+}
+
+async fn a_text_after_a_number_is_still_a_text(database: &Database) {
+    database
+        .script("CREATE TABLE t (code VARCHAR(9)); INSERT INTO t VALUES ('7'), ('a'), ('b')")
+        .await;
+    let mut session = database.begin(WRITE).await;
+    for code in [Integer(7), text("a")] {
+        assert_eq!(
+            session.cell("SELECT count(*) FROM t WHERE code = ?", &[code]).await,
+            Integer(1)
+        );
+    }
 }

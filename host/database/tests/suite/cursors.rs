@@ -91,6 +91,7 @@ async fn values_survive_the_temporary_file(database: &Database) {
         "pad LONGTEXT, a BLOB, b DATETIME, c TIMESTAMP, d JSON, e TIME",
     );
     let shared = "f BOOLEAN, g FLOAT8, h DECIMAL(5, 2), i UUID, j JSON, k DATE, l TIME, m INT";
+    let shared = shared.replace("UUID", if database.is_oracle_s() { "TEXT" } else { "UUID" });
     database.script(&format!("CREATE TABLE sample ({columns}, {shared})")).await;
     let row: Vec<Value> = vec![
         text(&"x".repeat(300_000)),
@@ -112,7 +113,10 @@ async fn values_survive_the_temporary_file(database: &Database) {
     let insert = format!("INSERT INTO sample VALUES ({})", vec!["?"; row.len()].join(", "));
     session.execute(&insert, &row).await.unwrap();
     let expected = session.query("SELECT * FROM sample", &[]).await.unwrap();
-    for sql in ["SELECT * FROM sample", "DELETE FROM sample RETURNING *"] {
+    for sql in ["SELECT * FROM sample", "DELETE FROM sample RETURNING *"]
+        .into_iter()
+        .take(if database.is_oracle_s() { 1 } else { 2 })
+    {
         let mut cursor = session.transaction.open_cursor(&session.parse(sql), &[]).await.unwrap();
         let page = session.transaction.fetch(&mut cursor, 9, usize::MAX).await.unwrap();
         assert_eq!(page.rows[0][1..], expected[0][1..], "{sql}");

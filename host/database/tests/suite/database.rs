@@ -83,6 +83,11 @@ impl Database {
         url.into()
     }
 
+    /// Oracle's MySQL lacks `RETURNING` and some of MariaDB's types.
+    pub fn is_oracle_s(&self) -> bool {
+        self.dialect == Dialect::Mysql && elements_test_servers::is_latest()
+    }
+
     pub fn is_pooled(&self) -> bool {
         matches!(self.server, Some(Kind::PgbouncerSession | Kind::PgbouncerTransaction))
     }
@@ -141,14 +146,21 @@ impl Database {
 
 /// MySQL has no function for a series, and ends a recursion after 1000 steps.
 fn mysql_series(count: u64) -> String {
-    let digit =
-        Vec::from_iter((0..10).map(|digit| format!("SELECT {digit} AS d"))).join(" UNION ALL ");
+    let digit = Vec::from_iter((0..10).map(|digit| format!("SELECT {digit}")))
+        .join(" UNION ALL ")
+        .replacen('0', "0 AS d", 1);
     let places = 0..=count.ilog10();
-    let tables = Vec::from_iter(places.clone().map(|place| format!("({digit}) p{place}")));
+    let tables = Vec::from_iter(places.clone().map(|place| match place {
+        0 => format!("({digit}) p0"),
+        // Joined by a hash, they would give no row before all are made.
+        _ => format!("LATERAL ({digit} + 0 * p{}.d) p{place}", place - 1),
+    }));
     let terms = Vec::from_iter(places.map(|place| format!("p{place}.d * {}", 10_u64.pow(place))));
     let (tables, sum) = (tables.join(", "), terms.join(" + "));
     if elements_test_servers::is_latest() {
-        format!("SELECT {sum} AS n FROM {tables} WHERE {sum} BETWEEN 1 AND {count} ORDER BY 1")
+        // One that is meant to be endless cannot be sorted.
+        let order = if count < 1 << 24 { "ORDER BY 1" } else { "" };
+        format!("SELECT {sum} AS n FROM {tables} WHERE {sum} BETWEEN 1 AND {count} {order}")
     } else {
         format!("SELECT seq AS n FROM seq_1_to_{count}")
     }

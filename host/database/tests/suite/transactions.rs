@@ -45,6 +45,7 @@ async fn a_commit_that_has_begun_finishes(database: &Database) {
 async fn rows_count_what_matched_on_every_database(database: &Database) {
     database.with_accounts().await;
     let mut session = database.begin(WRITE).await;
+    let returning = if database.is_oracle_s() { "" } else { "RETURNING id" };
     let on_conflict = "ON CONFLICT (id) DO UPDATE SET";
     let on_conflict = database.pick(on_conflict, on_conflict, "ON DUPLICATE KEY UPDATE");
     for (sql, rows) in [
@@ -58,7 +59,7 @@ async fn rows_count_what_matched_on_every_database(database: &Database) {
         ),
         ("SELECT * FROM account", 3),
         ("SELECT * FROM account WHERE id = 9", 0),
-        ("DELETE FROM account WHERE id = 1 RETURNING id", 1),
+        (&format!("DELETE FROM account WHERE id = 1 {returning}"), 1),
         ("DELETE FROM account", 2),
     ] {
         assert_eq!(session.run(sql).await.rows, rows, "{sql}");
@@ -75,10 +76,12 @@ async fn an_insert_reports_its_generated_key(database: &Database) {
     assert_eq!(session.run("INSERT INTO first (n) VALUES (1)").await.last_insert_id, expected);
     assert_eq!(session.run("INSERT INTO second (n) VALUES (1)").await.last_insert_id, expected);
     assert_eq!(session.run("UPDATE first SET n = 2").await.last_insert_id, None);
-    assert_eq!(
-        session.cell("INSERT INTO first (n) VALUES (1) RETURNING id", &[]).await,
-        Integer(2)
-    );
+    if !database.is_oracle_s() {
+        assert_eq!(
+            session.cell("INSERT INTO first (n) VALUES (1) RETURNING id", &[]).await,
+            Integer(2)
+        );
+    }
 }
 
 async fn a_batch_takes_effect_whole_or_not_at_all(database: &Database) {

@@ -18,6 +18,8 @@ const UUID: &str = "0190f1a2-7c3e-4b5d-8e6f-a1b2c3d4e5f6";
 
 /// Stores each value in a column of its type, reads it back, and does the same with NULL.
 pub async fn round_trip(database: &Database, cases: &[(&str, Value, Value)]) {
+    let is_missing = |declared| database.is_oracle_s() && ["UUID", "INET6"].contains(&declared);
+    let cases = Vec::from_iter(cases.iter().filter(|case| !is_missing(case.0)));
     let columns: Vec<_> =
         cases.iter().enumerate().map(|(index, case)| format!("c{index} {}", case.0)).collect();
     database.script(&format!("CREATE TABLE sample ({})", columns.join(", "))).await;
@@ -29,7 +31,14 @@ pub async fn round_trip(database: &Database, cases: &[(&str, Value, Value)]) {
             let inserted = session.execute(&insert, std::slice::from_ref(given)).await;
             inserted.unwrap_or_else(|error| panic!("{declared} {given:?}: {error:?}"));
             let select = format!("SELECT c{index} FROM sample");
-            assert_eq!(&session.cell(&select, &[]).await, expected, "{declared}");
+            match (session.cell(&select, &[]).await, expected) {
+                // It keeps the structure, and not the text.
+                (Json(found), Json(expected)) if database.is_oracle_s() => {
+                    let parse = |text| serde_json::from_str::<serde_json::Value>(text).unwrap();
+                    assert_eq!(parse(&found), parse(expected));
+                }
+                (found, _) => assert_eq!(&found, expected, "{declared}"),
+            }
         }
     }
 }
@@ -171,7 +180,10 @@ async fn an_empty_result_still_names_its_columns(database: &Database) {
     for sql in [
         "SELECT id, balance AS cents FROM account WHERE id = 9",
         "DELETE FROM account WHERE id = 9 RETURNING id, balance AS cents",
-    ] {
+    ]
+    .into_iter()
+    .take(if database.is_oracle_s() { 1 } else { 2 })
+    {
         let rows = session.transaction.query(&session.parse(sql), &[], 0).await.unwrap();
         // MariaDB describes the columns of a change only together with its rows.
         if database.dialect != Dialect::Mysql || sql.starts_with("SELECT") {
