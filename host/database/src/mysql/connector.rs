@@ -46,7 +46,7 @@ impl Connector {
             let mut fit = Fit::Good;
             if self.server.hosts.len() > 1 && !self.is_read_only {
                 let found = connection.query_first("SELECT @@read_only + 0 = 0").await;
-                if !found.map_err(translate)?.is_some_and(|row| super::text(&row, 0) == "1") {
+                if found.map_err(translate)?.is_none_or(|row| super::text(&row, 0) != "1") {
                     fit = Fit::Second;
                 }
             }

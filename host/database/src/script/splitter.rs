@@ -103,10 +103,12 @@ impl Syntax {
             let ended = |variables, length| Scan(Found::Statement(variables), at, at + length);
             match rest {
                 [] | [0x1A] => return ended(variables, rest.len()),
-                [first, ..] if *first == delimiter[0] && rest.starts_with(delimiter) => {
-                    if !is_usual || !blocks.is_open() {
-                        return ended(variables, delimiter.len());
-                    }
+                [first, ..]
+                    if *first == delimiter[0]
+                        && rest.starts_with(delimiter)
+                        && !(is_usual && blocks.is_open()) =>
+                {
+                    return ended(variables, delimiter.len());
                 }
                 [b'\\', b'g' | b'G'] | [b'\\', b'g' | b'G', b' ' | b'\n', ..] => {
                     return ended(variables, 2);
