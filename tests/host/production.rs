@@ -34,6 +34,8 @@ fn a_host_migrates_and_serves_through_pgbouncer() {
         project.write("sql/2_index.sql", "CREATE INDEX CONCURRENTLY ON notes (id)");
         let hosts = in_parallel(2, |_| project.serve());
         in_parallel(40, |id| hosts[id % 2].steps(json!([insert(id as i64)])).ok());
+        // In session mode they have taken all connections of the pooler.
+        drop(hosts);
         assert_eq!(database.number("SELECT count(DISTINCT id) FROM notes"), 40);
     }
 }
