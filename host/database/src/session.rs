@@ -54,6 +54,7 @@ pub(crate) enum Session {
     Mysql(Box<mysql::Session>),
 }
 
+/// Makes the same call on whichever driver the caller's enum `Session` holds.
 macro_rules! on_each {
     ($session:expr, $driver:ident => $call:expr) => {
         match $session {
@@ -63,6 +64,7 @@ macro_rules! on_each {
         }
     };
 }
+pub(crate) use on_each;
 
 impl Session {
     pub async fn open(target: &Target, settings: &Settings) -> Result<Self, Error> {

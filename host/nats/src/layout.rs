@@ -56,17 +56,8 @@ impl Layout {
         };
         let mut replicas = existing().await?;
         if replicas.is_none() {
-            let (bucket, max_age, num_replicas) = (bucket.clone(), self.lease_time, SAFE_REPLICAS);
-            let quota = Quota::of(jetstream, num_replicas).await?;
-            let max_bytes = quota.size_of(jetstream, &format!("KV_{bucket}")).await;
-            let config = kv::Config {
-                bucket,
-                max_age,
-                max_bytes,
-                history: 1,
-                num_replicas,
-                ..Default::default()
-            };
+            let quota = Quota::of(jetstream, SAFE_REPLICAS).await?;
+            let config = bucket_config(jetstream, &quota, bucket.clone(), self.lease_time).await;
             // Whether this host or another has created it shows next.
             let _ = jetstream.create_key_value(config).await;
             replicas = existing().await?;
@@ -96,15 +87,7 @@ impl Layout {
         let num_replicas = self.replicas;
         let quota = &Quota::of(jetstream, num_replicas).await?;
         let bucket = |bucket: String, max_age| async move {
-            let max_bytes = quota.size_of(jetstream, &format!("KV_{bucket}")).await;
-            let config = kv::Config {
-                bucket,
-                max_age,
-                max_bytes,
-                history: 1,
-                num_replicas,
-                ..Default::default()
-            };
+            let config = bucket_config(jetstream, quota, bucket, max_age).await;
             jetstream.create_or_update_key_value(config).await
         };
         let leases = bucket(self.space.store("leases"), self.lease_time).await?;
@@ -147,4 +130,15 @@ impl Layout {
         };
         Ok(Stores { leases, jobs, parcels, unacknowledged: quota.unacknowledged })
     }
+}
+
+async fn bucket_config(
+    jetstream: &jetstream::Context,
+    quota: &Quota,
+    bucket: String,
+    max_age: Duration,
+) -> kv::Config {
+    let max_bytes = quota.size_of(jetstream, &format!("KV_{bucket}")).await;
+    let num_replicas = quota.replicas;
+    kv::Config { bucket, max_age, max_bytes, history: 1, num_replicas, ..Default::default() }
 }

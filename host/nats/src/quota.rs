@@ -10,6 +10,8 @@ const SHARES: i64 = 16;
 const MOST_UNACKNOWLEDGED: i64 = 65_536;
 
 pub(super) struct Quota {
+    /// On how many servers the streams are kept to which it applies.
+    pub(super) replicas: usize,
     /// The size of a new stream, where it must have one.
     share: Option<i64>,
     /// How many messages a consumer may have handed out at a time.
@@ -31,6 +33,7 @@ impl Quota {
         };
         let sizes = [max_storage.map(|bytes| bytes / SHARES / copies), storage_max_stream_bytes];
         Ok(Self {
+            replicas,
             share: limits.max_bytes_required.then(|| least(LARGEST_SHARE, &sizes)),
             unacknowledged: least(MOST_UNACKNOWLEDGED, &[Some(max_ack_pending)]),
         })

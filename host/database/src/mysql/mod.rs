@@ -16,6 +16,7 @@ pub(crate) use connector::Connector;
 use crate::server::{self, RowSource};
 use crate::session::{Access, Condition};
 use crate::sink::{Outcome, Sink};
+use crate::statement::Use;
 use crate::value::row_size;
 use crate::{Done, Error, ErrorKind, Settings, Statement, Timeouts, Value};
 use columns::Aliases;
@@ -219,17 +220,14 @@ impl Session {
     ) -> Result<Outcome, Error> {
         self.admit(statement, parameters)?;
         let arguments = encode::arguments(parameters)?;
-        // After the first time this comes from the driver's cache.
         let keeps_types = self.aliases.is_none()
-            && statement
-                .placeholders()
-                .iter()
-                .any(|place| place.used != crate::statement::Use::Stored);
+            && statement.placeholders().iter().any(|place| place.used != Use::Stored);
         let text = |derived: &[_]| match encode::with_casts(statement, parameters, derived) {
             sql if keeps_types => encode::distinguished(sql, &arguments),
             sql => sql,
         };
         let sql = text(&[]);
+        // After the first time this comes from the driver's cache.
         let mut prepared = self.connection.prep(&*sql).await.map_err(translate)?;
         if encode::depends_on(prepared.params()) {
             let sql = text(prepared.params());

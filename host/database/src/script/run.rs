@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Batch, ScriptError, ScriptProgress, Survey, batch};
-use crate::session::Target;
+use crate::session::{Target, on_each};
 use crate::{Dialect, Error, Pool, mysql, postgres, sqlite};
 
 /// Statements of the host's own that commit with the script, if that runs in a transaction.
@@ -19,16 +19,6 @@ enum Session {
     Sqlite(sqlite::script::Session),
     Postgres(Box<postgres::script::Session>),
     Mysql(mysql::script::Session),
-}
-
-macro_rules! on_each {
-    ($session:expr, $driver:ident => $call:expr) => {
-        match $session {
-            Session::Sqlite($driver) => $call,
-            Session::Postgres($driver) => $call,
-            Session::Mysql($driver) => $call,
-        }
-    };
 }
 
 type Progress<'a> = &'a (dyn Fn(ScriptProgress<'_>) + Sync);
